@@ -1,0 +1,75 @@
+"""A disk cache for arrays that are dear to compute, safe under concurrent jobs."""
+
+import contextlib
+import logging
+import os
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from daenkit.base.arrays import Array
+from daenkit.base.files import digest_of, locked, replacing
+from daenkit.base.version import VERSION
+
+Arrays = dict[str, Array]
+log = logging.getLogger(__name__)
+
+_RECENT_BYTES = 64 << 20
+_recent: dict[Path, Arrays] = {}
+
+
+def cache_folder() -> Path:
+    if folder := os.environ.get("DAENKIT_CACHE"):
+        return Path(folder)
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "daenkit"
+
+
+def cached(
+    kind: str, key: Any, compute: Callable[[], Arrays], folder: Path | None = None
+) -> Arrays:
+    """The arrays that `compute` returns, computed once for each `key`. Do not change them."""
+    path = (folder or cache_folder()) / f"{kind}-{digest_of([VERSION, key])}.npz"
+    if path not in _recent:
+        arrays = _load(path) or _compute_and_store(path, compute)
+        if _size(arrays) > _RECENT_BYTES:
+            return arrays
+        if sum(map(_size, _recent.values())) > _RECENT_BYTES:
+            _recent.clear()
+        _recent[path] = arrays
+    return _recent[path]
+
+
+def _compute_and_store(path: Path, compute: Callable[[], Arrays]) -> Arrays:
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(locked(path.with_suffix(".lock")))
+        if arrays := _load(path):
+            return arrays
+        # One memory order, or a fresh and a cached array could round differently in BLAS.
+        arrays = {name: np.asarray(array, order="C") for name, array in compute().items()}
+        try:
+            with replacing(path) as file:
+                np.savez(file, **arrays)  # type: ignore[arg-type]
+        except OSError as error:
+            log.warning(
+                "cannot cache in %s (%s). Set DAENKIT_CACHE to a writable folder.",
+                path.parent,
+                error.strerror,
+            )
+        return arrays
+
+
+def _load(path: Path) -> Arrays | None:
+    try:
+        with open(path, "rb") as file, np.load(file, allow_pickle=False) as archive:
+            return dict(archive)
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+        return None
+
+
+def _size(arrays: Arrays) -> int:
+    return sum(array.nbytes for array in arrays.values())

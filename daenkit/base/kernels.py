@@ -1,0 +1,49 @@
+"""Compiling small numerical loops with numba."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+log = logging.getLogger(__name__)
+
+
+def kernel(function: F) -> F:
+    """Compile `function` on first use and keep it on disk. It runs without the GIL.
+
+    A kernel may call only kernels of its own file: numba's cache sees no change in any other.
+    """
+    return _compile(function, fastmath=False)
+
+
+def summing_kernel(function: F) -> F:
+    """A `kernel` whose sums may be reordered, so that they vectorise. NaN still propagates."""
+    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def _compile(function: Any, fastmath: Any) -> Any:
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # Neither the package's folder nor the user's cache is writable.
+        return numba.njit(**options)(function)
+
+
+class _Announcer(event.Listener):
+    """Says, once, why the program waits."""
+
+    said = False
+
+    def on_start(self, event: Any) -> None:
+        if not self.said:
+            self.said = True
+            log.info("compiling numerical kernels; later runs reuse them.")
+
+    def on_end(self, event: Any) -> None:
+        return
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,42 @@
+"""What this machine offers: cores and memory."""
+
+import contextlib
+import functools
+import os
+from pathlib import Path
+
+from daenkit.base.errors import IncompatibleError
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@functools.cache
+def usable_memory() -> int:
+    """Bytes of physical memory, or the container's limit if that is lower."""
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return min(limits)
+
+
+def require_memory(floats: float, subject: str, way_out: str) -> None:
+    """Refuse `subject` if it must hold more 8-byte numbers than fit in memory."""
+    if 8 * floats > usable_memory():
+        raise IncompatibleError(
+            f"{subject} would need about {in_units(8 * floats)} of memory, and this machine has "
+            f"{in_units(usable_memory())}. {way_out}"
+        )
+
+
+def in_units(size: float) -> str:
+    """A number of bytes, for people."""
+    for unit in ("kB", "MB", "GB", "TB"):
+        size /= 1000
+        if size < 999.5:
+            return f"{size:.3g} {unit}"
+    return f"{size / 1000:.3g} PB"

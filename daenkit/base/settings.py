@@ -1,0 +1,166 @@
+"""Components: objects whose annotated attributes are their typed, checked config keys."""
+
+import dataclasses
+import functools
+import inspect
+import os
+import re
+from typing import Any, ClassVar, dataclass_transform, get_args, get_origin, get_type_hints
+
+from daenkit.base.checks import Range, conform, expectation, spell
+from daenkit.base.errors import InputError, did_you_mean
+from daenkit.base.files import file_digest, split_source
+
+SHARED_KEYS = ("r", "N_ens", "K", "beta")
+"""Settings that the config holds at its top level, for whichever component declares them."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Setting:
+    """The schema of one config key."""
+
+    doc: str = ""
+    bounds: Range = Range()
+    file: bool = False
+    code: bool = False
+    annotation: Any = Any
+    default: Any = None
+
+    @property
+    def words(self) -> list[str]:
+        """The fixed words that this key takes."""
+        kinds = (self.annotation, *get_args(self.annotation))
+        nested = [part for kind in kinds for part in get_args(kind)]
+        return [word for word in nested if isinstance(word, str)]
+
+    def names_file(self, value: Any) -> bool:
+        return self.file and isinstance(value, str) and value not in self.words
+
+    def names_code(self, value: Any) -> bool:
+        return self.code and value is not None and value not in self.words
+
+
+def setting(
+    default: Any,
+    doc: str,
+    *,
+    at_least: float | None = None,
+    above: float | None = None,
+    at_most: float | None = None,
+    file: bool = False,
+    code: bool = False,
+) -> Any:
+    """Declare a config key.
+
+    With `file`, text names an input file, which is hashed by content. With `code`, it names
+    something to import, which a rerun does only with the user's consent.
+    """
+    schema = Setting(doc, Range(at_least, above, at_most), file, code)
+    if isinstance(default, list | dict):
+        return dataclasses.field(default_factory=default.copy, metadata={"schema": schema})
+    return dataclasses.field(default=default, metadata={"schema": schema})
+
+
+@dataclass_transform(kw_only_default=True, eq_default=False, frozen_default=True)
+class Component:
+    """Every subclass is a frozen, keyword-only dataclass that checks its fields when built.
+
+    Being frozen, a component cannot carry state from one cycle or repeat into the next. Derived
+    values go in a `functools.cached_property`.
+    """
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+    group: ClassVar[str] = ""
+    """The section of the config that holds this component's keys."""
+    name: ClassVar[str] = ""
+    """Its name in the config and in results. The default is the class's name in snake case."""
+
+    def __init_subclass__(cls) -> None:
+        if "name" not in vars(cls):
+            cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+        dataclasses.dataclass(cls, frozen=True, kw_only=True, eq=False)  # type: ignore[call-overload]
+
+    def __post_init__(self) -> None:
+        for name, schema in schema_of(type(self)).items():
+            value = self.checked(name, getattr(self, name))
+            object.__setattr__(self, name, _absolute(value) if schema.names_file(value) else value)
+
+    @classmethod
+    def key(cls, name: str) -> str:
+        """The config key of the setting `name`."""
+        return name if name in SHARED_KEYS or not cls.group else f"{cls.group}.{name}"
+
+    @classmethod
+    def checked(cls, name: str, value: Any) -> Any:
+        """`value` in its plain form, if it suits the setting `name`."""
+        schema = schema_of(cls)[name]
+        try:
+            return conform(value, schema.annotation, schema.bounds)
+        except TypeError:
+            wanted = expectation(schema.annotation, schema.bounds)
+            hint = did_you_mean(str(value), schema.words)
+            raise InputError(
+                f"{cls.key(name)}={spell(value)} is not valid. Give {wanted}.{hint}"
+            ) from None
+
+    def unused(self) -> set[str]:
+        """Settings that have no effect, given the others. They stay out of configs and hashes."""
+        return set()
+
+    def settings(self) -> dict[str, Any]:
+        """The settings that affect the result."""
+        unused = self.unused()
+        return {name: getattr(self, name) for name in schema_of(type(self)) if name not in unused}
+
+    def fingerprint(self) -> dict[str, Any]:
+        """`settings`, with files, and classes from outside daenkit, stood for by their contents."""
+        marks = self.settings()
+        for name, schema in schema_of(type(self)).items():
+            if name in marks and schema.names_file(marks[name]):
+                path, part = split_source(marks[name])
+                marks[name] = [file_digest(path, self.key(name)), part]
+        outside = [c for c in type(self).__mro__ if issubclass(c, Component) and not is_builtin(c)]
+        return {**marks, "": [self.name, type(self).__name__, *map(source_digest, outside)]}
+
+    def __str__(self) -> str:
+        return f"{self.group}={self.name}"
+
+
+def schema_of(cls: type) -> dict[str, Setting]:
+    """The settings that the component class `cls` declares, by name."""
+    return _schema_of(cls)
+
+
+@functools.cache
+def _schema_of(cls: type) -> dict[str, Setting]:
+    hints = get_type_hints(cls)
+    schema = {}
+    for field in dataclasses.fields(cls):  # type: ignore[arg-type]
+        factory = field.default_factory
+        default = field.default if factory is dataclasses.MISSING else factory()
+        hint = hints[field.name]
+        bare_list = hint in (list, tuple) and get_origin(hint) is None
+        schema[field.name] = dataclasses.replace(
+            field.metadata.get("schema", Setting()),
+            annotation=list[Any] if bare_list else hint,
+            default=default,
+        )
+    return schema
+
+
+def is_builtin(cls: type) -> bool:
+    return cls.__module__.partition(".")[0] == "daenkit"
+
+
+def source_digest(cls: type) -> str | None:
+    """The digest of the file that defines `cls`; None for a class typed at a prompt."""
+    try:
+        path = inspect.getsourcefile(cls)
+    except (TypeError, OSError):
+        return None
+    return file_digest(path, cls.__name__) if path and os.path.isfile(path) else None
+
+
+def _absolute(source: str) -> str:
+    path, part = split_source(source)
+    return os.path.abspath(path) + (f":{part}" if part else "")

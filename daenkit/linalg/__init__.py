@@ -1,0 +1,1 @@
+"""Covariances as operators, factorisations and tapers. Vectors are rows throughout."""

@@ -1,0 +1,63 @@
+"""Factorisations of small dense matrices.
+
+These call LAPACK directly: at the sizes of an ensemble, SciPy's checks cost more than the algebra.
+"""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from daenkit.base.arrays import Array, Matrix, Vector
+
+
+def cholesky(matrix: Matrix) -> Matrix:
+    """Lower-triangular L with L L' = matrix. Raises LinAlgError unless it is positive definite."""
+    lower, info = lapack.dpotrf(matrix.T, 1)
+    _require(info, "a matrix is not positive definite")
+    return lower
+
+
+def cholesky_solve(lower: Matrix, rows: Array) -> Array:
+    """(L L')^-1 v for each row v."""
+    return lapack.dpotrs(lower, rows.T, 1)[0].T if rows.size else rows
+
+
+def lower_solve(lower: Matrix, rows: Array) -> Array:
+    """L^-1 v for each row v."""
+    return lapack.dtrtrs(lower, rows.T, 1)[0].T if rows.size else rows
+
+
+def symmetric_eigen(matrix: Matrix) -> tuple[Vector, Matrix]:
+    """Eigenvalues in falling order, and the eigenvectors as rows."""
+    values, columns, info = lapack.dsyevd(matrix.T)
+    _require(info, "an eigendecomposition did not converge")
+    return values[::-1].copy(), columns.T[::-1].copy()
+
+
+def thin_svd(matrix: Matrix) -> tuple[Matrix, Vector, Matrix]:
+    """U, s and V' with U diag(s) V' = matrix."""
+    if not matrix.size:
+        return np.empty((len(matrix), 0)), np.empty(0), np.empty((0, matrix.shape[1]))
+    V, values, U_t, info = lapack.dgesdd(matrix.T, full_matrices=0)
+    _require(info, "a singular value decomposition did not converge")
+    return U_t.T, values, V.T
+
+
+def square_root(matrix: Matrix) -> Matrix:
+    """Rows F with F' F = matrix, which may be singular; F then has as many rows as its rank."""
+    try:
+        return cholesky(matrix).T
+    except np.linalg.LinAlgError:
+        values, vectors = symmetric_eigen(matrix)
+        positive = values > 0
+        return np.sqrt(values[positive])[:, None] * vectors[positive]
+
+
+def add_to_diagonal(matrix: Matrix, values: Vector | float) -> Matrix:
+    """Add `values` to the diagonal of `matrix` in place, and return it."""
+    matrix.flat[:: len(matrix) + 1] += values
+    return matrix
+
+
+def _require(info: int, failure: str) -> None:
+    if info:
+        raise np.linalg.LinAlgError(failure)

@@ -1,0 +1,1 @@
+"""Filters, one method to a file."""

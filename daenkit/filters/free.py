@@ -1,0 +1,22 @@
+"""No assimilation."""
+
+from daenkit.filters.belief import Gaussian
+from daenkit.filters.filter import Filter
+from daenkit.filters.problem import Problem, Window
+from daenkit.linalg.covariance import ScaledIdentity
+from daenkit.observations.observation import Observation
+
+
+class Free(Filter):
+    """One run of the model from the prior's mean. It has no spread."""
+
+    name = "free"
+
+    def start(self, problem: Problem) -> Gaussian:
+        return Gaussian(problem.initial.mean, ScaledIdentity.of(0.0, problem.grid.state_size))
+
+    def forecast(self, belief: Gaussian, window: Window, problem: Problem) -> Gaussian:
+        return Gaussian(problem.advance(belief.mean[None], window)[0], belief.covariance)
+
+    def analyse(self, belief: Gaussian, observation: Observation, problem: Problem) -> Gaussian:
+        return belief

@@ -1,0 +1,72 @@
+"""The filter's initial guess."""
+
+from typing import Literal
+
+import numpy as np
+
+from daenkit.base.arrays import Vector
+from daenkit.base.errors import IncompatibleError, InputError
+from daenkit.base.settings import Component, setting
+from daenkit.base.streams import Purpose, stream
+from daenkit.filters.belief import Gaussian
+from daenkit.inputs.arrays import read_array
+from daenkit.linalg.covariance import Covariance, Diagonal, ScaledIdentity
+from daenkit.models.model import Model
+from daenkit.subspaces.snapshots import FreeRun
+
+
+class Prior(Component):
+    """A Gaussian with independent variables."""
+
+    group = "prior"
+
+    mean: float | list[float] | Literal["climate", "model"] | str = setting(
+        0.0,
+        "One number for all variables, a list, a file, climate (the long-run mean), or model "
+        "(a typical state, the same in every twin).",
+        file=True,
+    )
+    variance: float | list[float] | Literal["climate"] | str = setting(
+        1.0,
+        "One number for all variables, a list, a file, or climate (the long-run variance).",
+        at_least=0,
+        file=True,
+    )
+
+    def check(self, model: Model) -> None:
+        for name in ("mean", "variance"):
+            if getattr(self, name) not in ("climate", "model"):
+                self._vector(name, model)
+
+    def belief(self, run: FreeRun) -> Gaussian:
+        return Gaussian(self._mean(run), self._covariance(run))
+
+    def _mean(self, run: FreeRun) -> Vector:
+        if self.mean == "climate":
+            return run.climate()[0].copy()
+        if self.mean == "model":
+            return run.model.initial_state(stream(0, Purpose.INITIAL_STATE))
+        return self._vector("mean", run.model)
+
+    def _covariance(self, run: FreeRun) -> Covariance:
+        if self.variance == "climate":
+            return Diagonal(run.climate()[1].copy())
+        variances = self._vector("variance", run.model)
+        return ScaledIdentity(variances) if np.ptp(variances) == 0 else Diagonal(variances)
+
+    def _vector(self, name: str, model: Model) -> Vector:
+        value, size = getattr(self, name), model.grid.state_size
+        if isinstance(value, list) and len(value) != size:
+            raise IncompatibleError(
+                f"prior.{name} has {len(value)} values and {model} has {size} variables. "
+                "Give one value, or one for each variable."
+            )
+        if not isinstance(value, str):
+            return np.full(size, value, dtype=float)
+        vector = read_array(value, f"prior.{name}", (size,)).copy()
+        if name == "variance" and vector.min() < 0:
+            raise InputError(
+                f"prior.variance: {value} is negative at index {vector.argmin()}. "
+                "Give variances of 0 or more."
+            )
+        return vector

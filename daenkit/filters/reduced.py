@@ -1,0 +1,93 @@
+"""The analysis in a fixed subspace, which all filters of Solonen et al. share."""
+
+from typing import Literal
+
+import numpy as np
+
+from daenkit.base.arrays import Matrix, Vector
+from daenkit.base.errors import IncompatibleError
+from daenkit.base.settings import setting
+from daenkit.filters.belief import Gaussian
+from daenkit.filters.filter import ModelErrorFilter, inflation_setting
+from daenkit.filters.problem import Problem
+from daenkit.linalg.covariance import Covariance, LowRank
+from daenkit.linalg.dense import cholesky, cholesky_solve, lower_solve
+from daenkit.observations.observation import Observation
+from daenkit.observations.operators import LinearOperator
+
+
+class ReducedFilter(ModelErrorFilter):
+    """The state is a centre plus P' alpha, for the basis rows P; only alpha is inferred.
+
+    An analysis belief has the covariance P' Psi P, as a `LowRank` factor of r rows.
+    """
+
+    uses_subspace = True
+
+    centering: Literal["forecast", "fixed"] = setting(
+        "forecast", "Centre the subspace on the forecast, or on the snapshots' mean (Remark 2)."
+    )
+    inflation: float = inflation_setting()
+
+    def check(self, problem: Problem) -> None:
+        self.require_invertible_model_error(problem)
+
+    def start(self, problem: Problem) -> Gaussian:
+        """Psi_0 = (P C_0^-1 P')^-1."""
+        prior, P = problem.initial, problem.basis.vectors
+        if not prior.variance.any():
+            return Gaussian(prior.mean, LowRank(np.zeros_like(P)))
+        precision = self.prior_precision(self.first_guess(problem).covariance, P)
+        return Gaussian(prior.mean, LowRank(_factor(cholesky(precision), P)))
+
+    def first_guess(self, problem: Problem) -> Gaussian:
+        if not problem.initial.variance.all():
+            raise IncompatibleError(
+                f"{self} must invert the prior's covariance. Give prior.variance values above 0."
+            )
+        return problem.initial
+
+    def prior_precision(self, covariance: Covariance, P: Matrix) -> Matrix:
+        """P C^-1 P' (eq. 46): the prior conditioned on the subspace."""
+        return covariance.inner(P, P)
+
+    def prior_pull(self, covariance: Covariance, P: Matrix, offset: Vector) -> Vector:
+        """The prior precision times the prior mean of alpha, for a forecast `offset` off centre."""
+        return covariance.inner(P, offset)
+
+    def analyse(self, belief: Gaussian, observation: Observation, problem: Problem) -> Gaussian:
+        """Eqs. 18 and 19, with H linearised at the forecast x and c the centre:
+
+        Psi^-1 = (H P')' R^-1 (H P') + P C^-1 P'
+        alpha = Psi [(H P')' R^-1 (y - H c) + P C^-1 (x - c)]
+        """
+        P = problem.basis.vectors
+        H = observation.operator.linearised(belief.mean)
+        weighted, information = _information(H, observation, P)
+        centre = belief.mean
+        pull = weighted @ (observation.values - observation.operator(centre))
+        if self.centering == "fixed":
+            centre = problem.basis.mean
+            offset = belief.mean - centre
+            pull += weighted @ H(offset) + self.prior_pull(belief.covariance, P, offset)
+        L = cholesky(information + self.prior_precision(belief.covariance, P))
+        mean = centre + cholesky_solve(L, pull) @ P
+        if observation.size and self.inflation != 1:
+            L = L / self.inflation
+        return Gaussian(mean, LowRank(_factor(L, P)))
+
+
+def _information(H: LinearOperator, observation: Observation, P: Matrix) -> tuple[Matrix, Matrix]:
+    """(H P')' R^-1 and (H P')' R^-1 (H P'), which a fixed linear network needs only once."""
+
+    def compute() -> tuple[Matrix, Matrix]:
+        observed = H(P)
+        weighted = observation.error.solve(observed)
+        return weighted, weighted @ observed.T
+
+    return observation.remember("information", compute) if H is observation.operator else compute()
+
+
+def _factor(precision_cholesky: Matrix, P: Matrix) -> Matrix:
+    """L^-1 P, a factor of P' (L L')^-1 P. The r x r triangle is solved first, as r << d."""
+    return lower_solve(precision_cholesky, np.eye(len(P))).T @ P

@@ -1,0 +1,86 @@
+"""The interface of a model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+
+from daenkit.base.arrays import Generator, Matrix, Vector
+from daenkit.base.errors import IncompatibleError
+from daenkit.base.settings import Component, setting
+from daenkit.linalg.covariance import Covariance, ScaledIdentity
+from daenkit.models.grid import Grid
+
+
+class Model(Component, ABC):
+    """The filter's model. `nature` gives the version that makes the truth.
+
+    No method changes its arguments. Arrays passed in are C-contiguous float64.
+    """
+
+    group = "model"
+    linear: ClassVar[bool] = False
+    """Whether `advance` is affine, as the Kalman filter proper requires."""
+    threaded: ClassVar[bool] = False
+    """Whether threads may share a batch: rows do not interact, and the work releases the GIL."""
+
+    dt: float = setting(1.0, "The integrator's step.", above=0)
+
+    @property
+    @abstractmethod
+    def grid(self) -> Grid: ...
+
+    @abstractmethod
+    def advance(self, states: Matrix, time: float, steps: int) -> Matrix:
+        """The states (member, state) at `time`, advanced by `steps` steps of `dt`."""
+
+    @abstractmethod
+    def initial_state(self, rng: Generator) -> Vector:
+        """A typical state: spun up onto the attractor, if there is one."""
+
+    def tangent(
+        self, state: Vector, directions: Matrix, time: float, steps: int
+    ) -> tuple[Vector, Matrix]:
+        """`state` advanced, and each row of `directions` times the Jacobian of that advance.
+
+        This default takes forward differences, at one model run a direction.
+        """
+        lengths = np.linalg.norm(directions, axis=1, keepdims=True)
+        step = np.sqrt(np.finfo(float).eps) * (np.linalg.norm(state) or 1.0)
+        unit = directions / np.where(lengths > 0, lengths, 1.0)
+        advanced = self.advance(np.vstack([state, state + step * unit]), time, steps)
+        return advanced[0], (advanced[1:] - advanced[0]) * (lengths / step)
+
+    def simulate(self, state: Vector, time: float, steps: int, rng: Generator) -> Vector:
+        """One trajectory, for the truth or snapshots, with the model's own noise if it has any."""
+        return self.advance(state[None], time, steps)[0]
+
+    def nature(self, rng: Generator) -> "Model":
+        """The model that makes one twin's truth."""
+        return self
+
+    def model_error(self, beta: float | None, steps: int) -> Covariance:
+        """The covariance Q that filters assume for a cycle of `steps` steps."""
+        if beta is None:
+            raise IncompatibleError(f"{self} has no model error of its own. Give beta a number.")
+        return ScaledIdentity.of(beta, self.grid.state_size)
+
+    def default_sigma(self, operator: Callable[[Vector], Vector]) -> float:
+        """The observation error's standard deviation under `obs.sigma=null`."""
+        raise IncompatibleError(f"{self} has no observation error of its own. Set obs.sigma.")
+
+    @property
+    def climate_cycles(self) -> int:
+        """The length of the free run that gives the climate. 0 marks a transient model."""
+        return 1200
+
+    @property
+    def default_cutoff(self) -> float:
+        """A workable cutoff, in grid points, for filters that always localise."""
+        return max(self.grid.shape) / 4
+
+    @property
+    def default_indices(self) -> list[int] | None:
+        """The variables that `obs=indices` observes when it is given none."""
+        return None

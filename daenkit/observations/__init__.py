@@ -1,0 +1,1 @@
+"""Networks, operators and errors of observations."""

@@ -1,0 +1,45 @@
+"""One cycle's observations."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from daenkit.base.arrays import Matrix, Vector
+from daenkit.linalg.covariance import Covariance
+from daenkit.observations.operators import Operator
+
+T = TypeVar("T")
+
+
+@dataclass(eq=False, slots=True)
+class Observation:
+    """y = H(x) + e with e ~ N(0, R). There may be no values at all; none is missing."""
+
+    values: Vector
+    operator: Operator
+    error: Covariance
+    positions: Matrix
+    """Where each value was taken, (obs, axis), in grid points."""
+    memo: dict[Hashable, Any] = field(default_factory=dict)
+
+    @property
+    def size(self) -> int:
+        return len(self.values)
+
+    def with_values(self, values: Vector) -> "Observation":
+        """Other values from the same instruments. NaN marks a missing one, which is dropped."""
+        missing = np.isnan(values)
+        if not np.count_nonzero(missing):
+            return Observation(values, self.operator, self.error, self.positions, self.memo)
+        keep = ~missing
+        return Observation(
+            values[keep], self.operator.subset(keep), self.error.subset(keep), self.positions[keep]
+        )
+
+    def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """`compute()`, kept for all cycles with this operator, error and positions."""
+        if key not in self.memo:
+            self.memo[key] = compute()
+        return self.memo[key]

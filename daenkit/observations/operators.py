@@ -1,0 +1,178 @@
+"""Observation operators: maps from states (..., state) to predicted observations (..., obs)."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from daenkit.base.arrays import Array, Matrix, Vector
+from daenkit.linalg.covariance import Covariance
+
+
+class Operator(ABC):
+    """An observation operator H."""
+
+    indices: Array
+    """For each observation, the state variable at or nearest its place."""
+
+    @abstractmethod
+    def __call__(self, states: Array) -> Array: ...
+
+    @property
+    def size(self) -> int:
+        return len(self.indices)
+
+    def linearised(self, state: Vector) -> "LinearOperator":
+        """The Jacobian at `state`. This default takes central differences in each variable."""
+        step = np.cbrt(np.finfo(float).eps) * (np.abs(state).max() or 1.0)
+        columns = []
+        for first in range(0, len(state), 256):
+            shifts = step * np.eye(min(256, len(state) - first), len(state), first)
+            columns.append((self(state + shifts) - self(state - shifts)) / (2 * step))
+        return WeightedSums(np.vstack(columns).T, self.indices)
+
+    def subset(self, keep: Array) -> "Operator":
+        """The operator of the observations that the boolean mask `keep` selects."""
+        return _Subset(self, keep, self.indices[keep])
+
+
+class LinearOperator(Operator):
+    """An operator that is a sparse matrix."""
+
+    weights: Any
+    """H as a SciPy CSR array (obs, state)."""
+
+    def __call__(self, states: Array) -> Array:
+        if states.ndim == 1:
+            return self.weights @ states
+        # Row by row for large states: SciPy would copy the whole batch to transpose it.
+        if states.size > 1 << 18:
+            return np.stack([self.weights @ state for state in states])
+        return np.ascontiguousarray((self.weights @ states.T).T)
+
+    def adjoint(self, values: Array) -> Array:
+        """H' v for each row v."""
+        return np.ascontiguousarray((self._transposed @ values.T).T)
+
+    def variance(self, covariance: Covariance) -> Vector:
+        """The diagonal of H C H'."""
+        return covariance.projected_diagonal(self.weights)
+
+    def linearised(self, state: Vector) -> "LinearOperator":
+        return self
+
+    def subset(self, keep: Array) -> "LinearOperator":
+        return WeightedSums(self.weights[np.flatnonzero(keep)], self.indices[keep])
+
+    @cached_property
+    def _transposed(self) -> Any:
+        return self.weights.T
+
+
+class WeightedSums(LinearOperator):
+    """Each observation is a weighted sum of variables: a row of `weights`, dense or sparse."""
+
+    def __init__(self, weights: Any, indices: Array) -> None:
+        from scipy.sparse import csr_array
+
+        self.weights = csr_array(weights)
+        self.indices = indices
+
+
+class Selection(LinearOperator):
+    """Each observation is one variable."""
+
+    def __init__(self, indices: Array, state_size: int) -> None:
+        self.indices = np.asarray(indices, dtype=np.int64)
+        self.state_size = state_size
+
+    @cached_property
+    def weights(self) -> Any:  # type: ignore[override]
+        from scipy.sparse import csr_array
+
+        entries = (np.ones(self.size), self.indices, np.arange(self.size + 1))
+        return csr_array(entries, shape=(self.size, self.state_size))
+
+    def __call__(self, states: Array) -> Array:
+        return states.take(self.indices, axis=-1)
+
+    def adjoint(self, values: Array) -> Array:
+        if values.ndim == 1 and self.size:
+            return np.bincount(self.indices, values, self.state_size)
+        return super().adjoint(values)
+
+    def variance(self, covariance: Covariance) -> Vector:
+        return covariance.diagonal[self.indices]
+
+    def subset(self, keep: Array) -> "Selection":
+        return Selection(self.indices[keep], self.state_size)
+
+
+@dataclass(frozen=True)
+class Pointwise:
+    """A function applied to each observation, with its derivative."""
+
+    value: Callable[[Array], Array]
+    slope: Callable[[Array], Array]
+
+
+POINTWISE = {
+    "square": Pointwise(np.square, lambda x: 2 * x),
+    "abs": Pointwise(np.abs, np.sign),
+    "exp": Pointwise(np.exp, np.exp),
+    "tanh": Pointwise(np.tanh, lambda x: 1 - np.tanh(x) ** 2),
+}
+
+
+class Transformed(Operator):
+    """g(S x): a pointwise `function` g of what the linear `sampling` S measures."""
+
+    def __init__(self, sampling: LinearOperator, function: Pointwise) -> None:
+        self.sampling = sampling
+        self.function = function
+        self.indices = sampling.indices
+
+    def __call__(self, states: Array) -> Array:
+        return self.function.value(self.sampling(states))
+
+    def linearised(self, state: Vector) -> LinearOperator:
+        return _Scaled(self.sampling, self.function.slope(self.sampling(state)))
+
+    def subset(self, keep: Array) -> "Transformed":
+        return Transformed(self.sampling.subset(keep), self.function)
+
+
+class _Scaled(LinearOperator):
+    def __init__(self, sampling: LinearOperator, scales: Vector) -> None:
+        self.sampling = sampling
+        self.scales = scales
+        self.indices = sampling.indices
+
+    @cached_property
+    def weights(self) -> Any:  # type: ignore[override]
+        return self.sampling.weights.multiply(self.scales[:, None]).tocsr()
+
+    def __call__(self, states: Array) -> Array:
+        return self.sampling(states) * self.scales
+
+    def adjoint(self, values: Array) -> Array:
+        return self.sampling.adjoint(values * self.scales)
+
+    def variance(self, covariance: Covariance) -> Vector:
+        return self.sampling.variance(covariance) * self.scales**2
+
+
+@dataclass(eq=False)
+class _Subset(Operator):
+    whole: Operator
+    keep: Array
+    indices: Array
+
+    def __call__(self, states: Array) -> Matrix:
+        return self.whole(states)[..., self.keep]
+
+    def linearised(self, state: Vector) -> LinearOperator:
+        return self.whole.linearised(state).subset(self.keep)

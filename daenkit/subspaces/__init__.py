@@ -1,0 +1,1 @@
+"""Fixed subspaces for the reduced filters: snapshots in, basis out."""

@@ -1,0 +1,61 @@
+"""The variables of a result file."""
+
+from typing import NamedTuple
+
+FORMAT_VERSION = 1
+
+
+class Variable(NamedTuple):
+    dimensions: tuple[str, ...]
+    description: str
+    dtype: str = "<f8"
+
+
+def trace(description: str) -> Variable:
+    return Variable(("repeat", "cycle"), description)
+
+
+def time_mean(name: str) -> Variable:
+    return Variable(("repeat",), f"time mean of {name} after the burn-in; NaN after a blow-up")
+
+
+_FIELD = ("repeat", "cycle", "state")
+_OBS = ("repeat", "cycle", "obs")
+
+VARIABLES = {
+    "time": Variable(("cycle",), "model time of each analysis"),
+    "truth": Variable(_FIELD, "the true state"),
+    "analysis_mean": Variable(_FIELD, "the estimate after each analysis"),
+    "forecast_mean": Variable(_FIELD, "the estimate before each analysis"),
+    "analysis_variance": Variable(_FIELD, "the filter's variance after each analysis"),
+    "obs_value": Variable(_OBS, "observed values; NaN where there is none"),
+    "obs_sigma": Variable(_OBS, "standard deviations of the observation errors"),
+    "obs_index": Variable(_OBS, "state variable nearest each observation; -1 if none", "<i8"),
+    "obs_position": Variable((*_OBS, "axis"), "places of the observations, in grid points"),
+    "rmse": trace("spatial RMS error of the analysis mean"),
+    "rmse_forecast": trace("spatial RMS error of the forecast mean"),
+    "rmse_reference": trace("spatial RMS error without data: of the climate's mean or a free run"),
+    "relative_error": trace("norm of the analysis error over the norm of the truth"),
+    "crps": trace("spatial mean of the analysis's continuous ranked probability score"),
+    "spread": trace("square root of the spatial mean of the analysis variance"),
+    "innovation_mean": trace("mean of observed less forecast values"),
+    "innovation_rms": trace("RMS of observed less forecast values"),
+    "innovation_ratio": trace("mean of squared innovations over their expected variances"),
+    "obs_count": trace("observations assimilated"),
+    "rank_histogram": Variable(("repeat", "bin"), "ranks of the truth after the burn-in", "<i8"),
+    "lead": Variable(("lead",), "lead of the free forecasts, in cycles", "<i8"),
+    "lead_rmse": Variable(("repeat", "lead"), "RMS error of the free forecasts"),
+    "forecast_skill": Variable(("repeat", "lead"), "lead_rmse over the mean of rmse_reference"),
+    "saved_cycle": Variable(("saved_cycle",), "the cycle, from 0, of each ensemble", "<i8"),
+    "ensemble": Variable(("repeat", "saved_cycle", "member", "state"), "analysis members"),
+    "basis": Variable(("state", "rank"), "orthonormal basis of the subspace"),
+    "subspace_mean": Variable(("state",), "the offset of the fixed centering"),
+    "subspace_eigenvalues": Variable(("mode",), "leading eigenvalues of the state covariance"),
+    "subspace_total_variance": Variable((), "trace of the state covariance"),
+    "subspace_rank": Variable((), "dimension of the subspace", "<i8"),
+    "status": Variable(("repeat",), "ok, diverged or blew_up", "text"),
+    "cycles_done": Variable(("repeat",), "cycles finished; fewer than all after a blow-up", "<i8"),
+    "seconds": Variable(("repeat",), "wall time of the loop, with data, scores and writing"),
+    "model_seconds": Variable(("repeat",), "the part of seconds in the filter's model runs"),
+    "model_runs": Variable(("repeat",), "states and tangent directions carried a cycle", "<i8"),
+}

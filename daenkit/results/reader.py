@@ -1,0 +1,127 @@
+"""Reading a result file. Nothing named in one is imported, instantiated or interpolated."""
+
+import contextlib
+import json
+import math
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from daenkit.base.arrays import Array, Vector
+from daenkit.base.errors import InputError
+from daenkit.results.format import FORMAT_VERSION
+
+_PER_REPEAT = ("seconds", "model_seconds", "model_runs", "cycles_done")
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """One result file. Its settings and per-repeat figures are in memory; the rest is on demand."""
+
+    path: Path
+    config: dict[str, Any] = field(repr=False)
+    status: list[str]
+    variables: frozenset[str] = field(repr=False)
+    per_repeat: dict[str, Vector] = field(repr=False)
+    """`seconds`, `model_runs`, `mean_rmse` and every other number with one value a repeat."""
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.variables
+
+    def __getitem__(self, name: str) -> Array:
+        return self.read(name)
+
+    def read(self, name: str, index: Any = ()) -> Array:
+        """The variable `name`, or the slice `index` of it."""
+        if name not in self:
+            raise KeyError(f"{self.path} has no {name}; it has {', '.join(sorted(self.variables))}")
+        with _opened(self.path) as file:
+            dataset = file[name]
+            return np.asarray((dataset.asstr() if dataset.dtype.kind == "O" else dataset)[index])
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        with _opened(self.path) as file:
+            return dict(file.attrs)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The config under the command line's dotted keys; `model` holds the model's name."""
+        flat = flatten(self.config)
+        return {k.removesuffix(".name"): v for k, v in flat.items() if not k.endswith("_target_")}
+
+    def mean(self, score: str) -> float:
+        """The time mean of a score, averaged over the repeats that did not blow up; else NaN."""
+        values = self._finished(score)
+        return float(values.mean()) if len(values) else math.nan
+
+    def standard_error(self, score: str) -> float:
+        """The standard error of `mean`; NaN with fewer than two repeats."""
+        values = self._finished(score)
+        return float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else math.nan
+
+    def _finished(self, score: str) -> Vector:
+        values = self.per_repeat.get(f"mean_{score}", np.empty(0))
+        return values[~np.isnan(values)]
+
+
+def open_result(path: str | os.PathLike[str]) -> Result:
+    """Read a result's header. Raises InputError for a damaged, foreign or newer file."""
+    path = Path(path)
+    with _opened(path) as file:
+        version = file.attrs.get("format_version")
+        if not isinstance(version, int | np.integer) or "daenkit_version" not in file.attrs:
+            raise InputError(f"{path} is an HDF5 file, but not a daenkit result.")
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {version}, and this daenkit reads up to "
+                f"{FORMAT_VERSION}. Upgrade daenkit to read it."
+            )
+        config = json.loads(file.attrs["config"])
+        for group in ("model", "filter"):
+            config[group]["name"] = str(config[group]["name"])
+        names = frozenset(file)
+        status = list(file["status"].asstr()[()])
+        if not status or not all(status):
+            raise InputError(f"{path} is unfinished. Run its command again.")
+        wanted = [name for name in names if name.startswith("mean_")] + list(_PER_REPEAT)
+        per_repeat = {name: _vector(file, name, len(status)) for name in wanted}
+    return Result(path, config, status, names, per_repeat)
+
+
+def flatten(nested: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """A nested dictionary under dotted keys."""
+    flat = {}
+    for key, value in nested.items():
+        if isinstance(value, dict):
+            flat.update(flatten(value, f"{prefix}{key}."))
+        else:
+            flat[f"{prefix}{key}"] = value
+    return flat
+
+
+def _vector(file: h5py.File, name: str, length: int) -> Vector:
+    # h5py's low-level read, which takes a third of the time: a summary reads thousands of files.
+    values = np.empty(length)
+    space = h5py.h5s.create_simple((length,))
+    h5py.h5d.open(file.id, name.encode()).read(space, h5py.h5s.ALL, values)
+    return values
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[h5py.File]:
+    if not path.is_file():
+        raise InputError(f"{path} is not a file. Check the path.")
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            yield file
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        reason = str(error).splitlines()[0]
+        raise InputError(f"{path} is damaged or not a daenkit result ({reason}).") from None

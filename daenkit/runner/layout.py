@@ -1,0 +1,129 @@
+"""Which variables, sizes and attributes an experiment's result file has."""
+
+import errno
+import json
+import math
+import platform
+import shutil
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from daenkit.base.machine import in_units
+from daenkit.base.version import VERSION
+from daenkit.results.format import FORMAT_VERSION, VARIABLES, Variable, time_mean, trace
+from daenkit.results.writer import Draft
+from daenkit.subspaces.subspace import Basis
+from daenkit.twin.config import to_config
+from daenkit.twin.experiment import Experiment
+from daenkit.twin.scorer import trace_names
+from daenkit.twin.scores import histogram_bins
+
+STATE_FIELDS = ("truth", "analysis_mean", "forecast_mean", "analysis_variance")
+OBS_FIELDS = ("obs_value", "obs_sigma", "obs_index", "obs_position")
+_ALWAYS = ("time", "status", "cycles_done", "seconds", "model_seconds", "model_runs")
+_BLOCK = 1 << 16
+
+
+def create_draft(experiment: Experiment, basis: Basis | None, path: Path, command: str) -> Draft:
+    """Lay out the result file and fill in all that is known before the first cycle."""
+    variables, sizes = _streamed(experiment, basis)
+    constants = _constants(experiment, basis, "ensemble" in variables)
+    for name, values in constants.items():
+        variables[name] = VARIABLES.get(name) or _parameter(name, values.ndim)
+        sizes.update(zip(variables[name].dimensions, values.shape, strict=True))
+    _require_disk(variables, sizes, path.parent)
+    draft = Draft.create(path, variables, sizes, _attributes(experiment, command))
+    with draft:
+        for name, values in constants.items():
+            # By blocks, as the basis is a transposed view and may be a large part of memory.
+            for first in range(0, len(values), _BLOCK) if values.ndim else ():
+                draft.write(name, (first,), values[first : first + _BLOCK])
+            if not values.ndim:
+                draft.write(name, (), values)
+    return draft
+
+
+def _streamed(
+    experiment: Experiment, basis: Basis | None
+) -> tuple[dict[str, Variable], dict[str, int]]:
+    problem = experiment.problem()
+    if basis:
+        problem.basis = basis
+    start = experiment.filter.start(problem)
+    sizes = {
+        "repeat": experiment.repeats,
+        "cycle": experiment.cycles,
+        "state": problem.grid.state_size,
+        "axis": len(problem.grid.shape),
+        "obs": max(1, experiment.obs.capacity(experiment.model)),
+        "member": 0 if start.members is None else len(start.members),
+        "bin": histogram_bins(start),
+    }
+    names = list(_ALWAYS)
+    if experiment.has_truth:
+        names += ["rank_histogram"]
+    if experiment.skill.horizon:
+        names += ["lead_rmse", "forecast_skill"]
+    if experiment.save.fields:
+        names += [*STATE_FIELDS[0 if experiment.has_truth else 1 :], *OBS_FIELDS]
+    if sizes["member"] and experiment.save.ensemble_cycles(experiment.cycles):
+        names += ["ensemble"]
+    variables = {name: VARIABLES[name] for name in names}
+    for name in trace_names(experiment):
+        variables[name] = VARIABLES.get(name) or trace(experiment.filter.diagnostics[name])
+        variables[f"mean_{name}"] = time_mean(name)
+    return variables, sizes
+
+
+def _constants(experiment: Experiment, basis: Basis | None, ensembles: bool) -> dict[str, Any]:
+    constants: dict[str, Any] = {}
+    if ensembles:
+        saved = experiment.save.ensemble_cycles(experiment.cycles)
+        constants["saved_cycle"] = np.arange(saved.start, saved.stop, saved.step)
+    if experiment.skill.horizon:
+        constants["lead"] = np.arange(1, experiment.skill.horizon + 1)
+    if basis:
+        constants["subspace_rank"] = basis.rank
+        constants["subspace_eigenvalues"] = basis.eigenvalues
+        constants["subspace_total_variance"] = basis.total_variance
+        constants |= {f"subspace_{name}": value for name, value in basis.parameters.items()}
+        if experiment.save.fields:
+            constants |= {"basis": basis.vectors.T, "subspace_mean": basis.mean}
+    return {name: np.asarray(value) for name, value in constants.items()}
+
+
+def _parameter(name: str, axes: int) -> Variable:
+    dimensions = tuple(f"{name}_axis{axis}" for axis in range(axes))
+    return Variable(dimensions, "a fitted parameter of the subspace")
+
+
+def _attributes(experiment: Experiment, command: str) -> dict[str, Any]:
+    grid = experiment.model.grid
+    libraries = [name for name in ("numpy", "scipy", "numba", "h5py") if name in sys.modules]
+    return {
+        "format_version": FORMAT_VERSION,
+        "daenkit_version": VERSION,
+        "config": json.dumps(to_config(experiment)),
+        "command": command.encode(errors="replace").decode(),
+        "python_version": platform.python_version(),
+        **{f"{name}_version": sys.modules[name].__version__ for name in libraries},
+        "reference": "climatology" if experiment.model.climate_cycles else "free run",
+        "grid": json.dumps(
+            {
+                name: getattr(grid, name)
+                for name in ("shape", "periodic", "layers", "extras", "spatial")
+            }
+        ),
+    }
+
+
+def _require_disk(variables: dict[str, Variable], sizes: dict[str, int], folder: Path) -> None:
+    needed = 8 * sum(math.prod(sizes[d] for d in v.dimensions) for v in variables.values())
+    free = shutil.disk_usage(folder).free
+    if needed > free:
+        raise OSError(
+            errno.ENOSPC, f"the result needs {in_units(needed)} and the disk has {in_units(free)}"
+        )

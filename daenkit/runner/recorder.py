@@ -1,0 +1,98 @@
+"""Buffering one repeat's cycles, and writing them a block at a time."""
+
+import numpy as np
+
+from daenkit.base.arrays import Array
+from daenkit.results.format import VARIABLES
+from daenkit.results.writer import Draft, missing_value
+from daenkit.runner.layout import OBS_FIELDS, STATE_FIELDS
+from daenkit.twin.loop import Cycle
+from daenkit.twin.scorer import Scorer
+
+_BLOCK_NUMBERS = 1 << 14
+_LONGEST_BLOCK = 64
+
+
+class Recorder:
+    """Scores each cycle and streams it to the draft. `done` cycles are already there."""
+
+    def __init__(self, draft: Draft, scorer: Scorer, repeat: int, done: int) -> None:
+        experiment = scorer.experiment
+        self.draft, self.scorer, self.repeat, self.done = draft, scorer, repeat, done
+        self._length = max(1, min(_LONGEST_BLOCK, _BLOCK_NUMBERS // scorer.problem.grid.state_size))
+        self._filled = 0
+        self._scores = np.empty((self._length, len(scorer.names)))
+        self._fields: dict[str, Array] = {
+            name: np.empty((self._length, *draft.shape(name)[2:]), VARIABLES[name].dtype)
+            for name in (*STATE_FIELDS, *OBS_FIELDS)
+            if name in draft
+        }
+        self._blank_observations()
+        saved = experiment.save.ensemble_cycles(experiment.cycles)
+        self._saved = saved if "ensemble" in draft else range(0)
+
+    def record(self, cycle: Cycle) -> bool:
+        """Take the next cycle. True if that filled a block, so that everything is on disk."""
+        row, number = self._filled, cycle.datum.number
+        self._scores[row] = self.scorer.score(cycle)
+        if self._fields:
+            self._keep_fields(cycle, row)
+        if number in self._saved:
+            place = (self.repeat, self._saved.index(number))
+            self.draft.write("ensemble", place, cycle.analysis.members)
+        self._filled += 1
+        if self._filled == self._length:
+            self.flush()
+        return self._filled == 0
+
+    def flush(self) -> None:
+        count, place = self._filled, (self.repeat, self.done)
+        self.scorer.add(self.done, self._scores[:count])
+        for name, values in zip(self.scorer.names, self._scores.T, strict=True):
+            self.draft.write(name, place, values[:count])
+        for name, values in self._fields.items():
+            self.draft.write(name, place, values[:count])
+        self._blank_observations()
+        self.done, self._filled = self.done + count, 0
+
+    def finish(self, blew_up: bool) -> str:
+        """Write what sums the repeat up, and return its status."""
+        self.flush()
+        draft, scorer, place = self.draft, self.scorer, (self.repeat,)
+        for name in (*scorer.names, *self._fields):
+            draft.blank(name, self.repeat, self.done)
+        if "ensemble" in draft:
+            reached = range(self._saved.start, self.done, self._saved.step)
+            draft.blank("ensemble", self.repeat, len(reached))
+        means = scorer.means()
+        for name, mean in means.items():
+            draft.write(f"mean_{name}", place, np.nan if blew_up else mean)
+        if "rank_histogram" in draft:
+            scored = self.done > scorer.experiment.first_scored
+            empty = np.zeros(draft.shape("rank_histogram")[1])
+            draft.write("rank_histogram", place, scorer.tally.histogram if scored else empty)
+        if "lead_rmse" in draft:
+            errors = scorer.forecast_rmse() * (np.nan if blew_up else 1)
+            draft.write("lead_rmse", place, errors)
+            draft.write("forecast_skill", place, errors / means["rmse_reference"])
+        draft.write("cycles_done", place, self.done)
+        return "blew_up" if blew_up else scorer.status()
+
+    def _keep_fields(self, cycle: Cycle, row: int) -> None:
+        fields, observation = self._fields, cycle.datum.observation
+        if cycle.datum.truth is not None:
+            fields["truth"][row] = cycle.datum.truth
+        fields["analysis_mean"][row] = cycle.analysis.mean
+        fields["forecast_mean"][row] = cycle.forecast.mean
+        fields["analysis_variance"][row] = cycle.analysis.variance
+        place = (row, slice(observation.size))
+        fields["obs_value"][place] = observation.values
+        fields["obs_sigma"][place] = observation.remember(
+            "sigma", lambda: np.sqrt(observation.error.diagonal)
+        )
+        fields["obs_index"][place] = observation.operator.indices
+        fields["obs_position"][place] = observation.positions
+
+    def _blank_observations(self) -> None:
+        for name in self._fields.keys() & OBS_FIELDS:
+            self._fields[name].fill(missing_value(self._fields[name].dtype))

@@ -1,0 +1,1 @@
+"""Experiments of the papers that are not twin runs. Each returns plain arrays."""

@@ -1,0 +1,1 @@
+"""The experiment: truth and data, the forecast-analysis loop, and scores."""

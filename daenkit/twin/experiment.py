@@ -1,0 +1,105 @@
+"""An experiment: everything that decides a result."""
+
+from typing import Any
+
+from daenkit.base.errors import IncompatibleError
+from daenkit.base.files import digest_of
+from daenkit.base.machine import require_memory
+from daenkit.base.settings import Component, setting
+from daenkit.base.streams import Purpose, stream
+from daenkit.base.version import VERSION
+from daenkit.filters.filter import Filter
+from daenkit.filters.prior import Prior
+from daenkit.filters.problem import Problem
+from daenkit.models.model import Model
+from daenkit.observations.network import Network
+from daenkit.subspaces.subspace import Subspace
+from daenkit.twin.options import Save, Skill
+from daenkit.twin.truth import Truth
+
+DEFAULT_BURN_IN = 100
+
+
+class Experiment(Component):
+    """A filter on a model and a network. One that can be built can run."""
+
+    model: Model
+    obs: Network
+    filter: Filter
+    subspace: Subspace | None = None
+    prior: Prior = Prior()
+    truth: Truth = Truth()
+    skill: Skill = Skill()
+    save: Save = Save()
+    cycles: int = setting(400, "Analyses in a run.", at_least=1, at_most=1e9)
+    burn_in: int | None = setting(
+        None,
+        "First cycles that time means leave out. A default is cut to half of a short run.",
+        at_least=0,
+    )
+    seed: int = setting(0, "Seed of the truth, data, network and filter.", at_least=0)
+    repeats: int = setting(1, "Independent twins in this job and file.", at_least=1, at_most=1e5)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        model = self.model
+        require_memory(40 * model.grid.state_size, str(model), "Lower model.size.")
+        self.obs.check(model)
+        object.__setattr__(self, "cycles", self.obs.cycle_count(model) or self.cycles)
+        if self.burn_in is None:
+            object.__setattr__(self, "burn_in", min(DEFAULT_BURN_IN, self.cycles // 2))
+        if self.first_scored >= self.cycles:
+            raise IncompatibleError(
+                f"burn_in={self.burn_in} leaves none of cycles={self.cycles} to score. "
+                f"Choose burn_in below {self.cycles}, or more cycles."
+            )
+        if not self.filter.uses_subspace:
+            object.__setattr__(self, "subspace", None)
+        elif self.subspace is None:
+            raise IncompatibleError(f"{self.filter} needs a subspace, such as PCA(r=12).")
+        else:
+            self.subspace.check(model)
+        self.prior.check(model)
+        self.truth.check(model, self.obs, self.cycles)
+        self.filter.check(self.problem())
+        self._check_skill()
+
+    def _check_skill(self) -> None:
+        horizon, scored = self.skill.horizon, self.cycles - self.first_scored
+        if horizon and not self.has_truth:
+            raise IncompatibleError("skill.horizon needs a truth to verify against. Leave it at 0.")
+        if horizon >= scored:
+            raise IncompatibleError(
+                f"skill.horizon={horizon} reaches past the {scored} cycles after the burn-in. "
+                f"Choose it below {scored}, or more cycles."
+            )
+
+    @property
+    def first_scored(self) -> int:
+        """The first cycle, from 0, in the time means."""
+        return self.burn_in or 0
+
+    @property
+    def has_truth(self) -> bool:
+        return self.truth.exists(self.obs)
+
+    def problem(self, repeat: int = 0, threads: int = 1) -> Problem:
+        """What the filter is given in one repeat."""
+        rng = stream(self.seed, Purpose.FILTER, repeat)
+        return Problem(self.model, self.obs, self.prior, self.subspace, rng, threads)
+
+    def unused(self) -> set[str]:
+        unused = set() if self.subspace else {"subspace"}
+        return unused if self.has_truth else unused | {"truth"}
+
+    def fingerprint(self) -> dict[str, Any]:
+        return {
+            name: value.fingerprint() if isinstance(value, Component) else value
+            for name, value in self.settings().items()
+        }
+
+    @property
+    def file_name(self) -> str:
+        """The hash covers the settings that matter, the input files' contents and the version."""
+        digest = digest_of([VERSION, self.fingerprint()])
+        return f"{self.model.name}-{self.filter.name}-{digest}.h5"

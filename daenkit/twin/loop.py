@@ -1,0 +1,90 @@
+"""The one forecast-analysis loop, and the truth and data that feed it."""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from daenkit.base.arrays import Vector
+from daenkit.base.errors import IncompatibleError
+from daenkit.base.streams import Purpose, stream
+from daenkit.filters.belief import Belief
+from daenkit.filters.filter import Filter
+from daenkit.filters.problem import Problem, Window
+from daenkit.observations.observation import Observation
+from daenkit.twin.experiment import Experiment
+
+
+class Datum(NamedTuple):
+    """What the world holds at one analysis time."""
+
+    number: int
+    """The cycle, from 0."""
+    time: float
+    window: Window
+    truth: Vector | None
+    observation: Observation
+
+
+class Cycle(NamedTuple):
+    datum: Datum
+    forecast: Belief
+    analysis: Belief
+
+
+class BlowUp(ArithmeticError):
+    """The filter's numbers left the floating-point range, or its algebra broke down."""
+
+
+def assimilate(experiment: Experiment, repeat: int = 0) -> Iterator[Cycle]:
+    """The cycles of one twin, as they are computed. Nothing is scored or written."""
+    problem = experiment.problem(repeat)
+    return cycle_through(experiment.filter, problem, data(experiment, problem, repeat))
+
+
+def data(experiment: Experiment, problem: Problem, repeat: int) -> Iterator[Datum]:
+    """The truth and observations of one twin. They do not depend on the filter."""
+    model, obs, seed = experiment.model, experiment.obs, experiment.seed
+    errors = stream(seed, Purpose.OBSERVATION_ERRORS, repeat)
+    schedule = obs.schedule(model, stream(seed, Purpose.NETWORK, repeat))
+    follow = None
+    if experiment.has_truth:
+        follow = experiment.truth.follower(problem, stream(seed, Purpose.TRUTH, repeat))
+    previous = 0
+    for number, (step, observation) in enumerate(itertools.islice(schedule, experiment.cycles)):
+        window = Window(previous * model.dt, step - previous)
+        truth = follow(window) if follow else None
+        if truth is not None and not obs.measured:
+            values = observation.operator(truth) + observation.error.sample(errors, 1)[0]
+            if not values @ values < np.inf:
+                raise IncompatibleError(
+                    f"the observations of the truth overflow at cycle {number}. "
+                    "Choose another obs.operator."
+                )
+            observation = observation.with_values(values)
+        yield Datum(number, step * model.dt, window, truth, obs.as_assumed(observation))
+        previous = step
+
+
+def cycle_through(
+    method: Filter, problem: Problem, data: Iterator[Datum], belief: Belief | None = None
+) -> Iterator[Cycle]:
+    """Forecast and analyse for each datum, from the last analysis `belief` or from the start."""
+    for datum in data:
+        try:
+            if not datum.window.steps:
+                forecast = method.first_guess(problem)
+            else:
+                forecast = method.forecast(belief or method.start(problem), datum.window, problem)
+            belief = _finite(method.analyse(_finite(forecast), datum.observation, problem))
+        except np.linalg.LinAlgError as error:
+            raise BlowUp(str(error)) from error
+        yield Cycle(datum, forecast, belief)
+        del forecast  # Or it would stay in memory beside the next one.
+
+
+def _finite(belief: Belief) -> Belief:
+    if not belief.mean.dot(belief.mean) < 1e200:
+        raise BlowUp("the state is no longer finite")
+    return belief

@@ -1,0 +1,62 @@
+"""The truth of a twin experiment."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, Literal
+
+from daenkit.base.arrays import Generator, Vector
+from daenkit.base.errors import InputError, did_you_mean
+from daenkit.base.settings import Component, schema_of, setting
+from daenkit.filters.problem import Problem, Window
+from daenkit.models.model import Model
+from daenkit.observations.network import Network
+from daenkit.subspaces.snapshots import require_finite
+
+
+class Truth(Component):
+    """How the truth comes about."""
+
+    group = "truth"
+
+    start: Literal["model", "prior"] = setting(
+        "model", "Start from a typical state of the model, or from a draw from the filter's prior."
+    )
+    model: dict[str, Any] = setting(
+        {}, "Model settings that differ in the truth, as in truth.model.forcing=9."
+    )
+
+    def exists(self, obs: Network) -> bool:
+        """False when real observations are assimilated."""
+        return not obs.measured
+
+    def check(self, model: Model, obs: Network, cycles: int) -> None:
+        known = schema_of(type(model))
+        for name in self.model.keys() - known.keys():
+            hint = did_you_mean(name, known) or f" It has {', '.join(known)}."
+            raise InputError(f"truth.model.{name} is not a setting of {model}.{hint}")
+        try:
+            own = self._model(model)
+        except InputError as error:
+            raise type(error)(f"in truth.model: {error}") from None
+        if own.grid != model.grid or own.dt != model.dt:
+            raise InputError("truth.model must keep the grid and dt of the filter's model.")
+
+    def follower(self, problem: Problem, rng: Generator) -> Callable[[Window], Vector]:
+        """A function that gives the truth at the end of each window in turn."""
+        nature = self._model(problem.model).nature(rng)
+        if self.start == "prior":
+            state = problem.initial.mean + problem.initial.covariance.sample(rng, 1)[0]
+        else:
+            state = nature.initial_state(rng)
+
+        def follow(window: Window) -> Vector:
+            nonlocal state
+            if window.steps:
+                state = nature.simulate(state, *window, rng)
+            require_finite(state, nature, "The truth")
+            return state
+
+        return follow
+
+    def _model(self, model: Model) -> Model:
+        return dataclasses.replace(model, **self.model) if self.model else model

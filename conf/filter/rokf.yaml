@@ -1,0 +1,2 @@
+# Reduced-order Kalman filter: projects the covariance instead of the precision
+_target_: daenkit.filters.rokf.ROKF

@@ -1,0 +1,36 @@
+"""The arguments that every command with overrides shares."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from daenkit.cli.plan import Plan
+
+
+def add_config_dir(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--config-dir",
+        "-cd",
+        action="append",
+        default=[],
+        metavar="DIR",
+        help="a folder with your own model/, filter/, subspace/, obs/ or experiment/ YAML files",
+    )
+
+
+def add_overrides(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "overrides", nargs="*", metavar="OVERRIDE", help="key=value, or an experiment's YAML file"
+    )
+    add_config_dir(parser)
+    parser.add_argument("--config-name", "-cn", metavar="FILE", help="an experiment's YAML file")
+
+
+def plan_from(arguments: argparse.Namespace, multirun: bool) -> "Plan":
+    from daenkit.cli.compose import Composer
+    from daenkit.cli.plan import make_plan
+
+    overrides = list(arguments.overrides)
+    if name := arguments.config_name:
+        overrides.insert(0, name if name.endswith((".yaml", ".yml")) else f"experiment={name}")
+    return make_plan(Composer(arguments.config_dir), overrides, multirun)

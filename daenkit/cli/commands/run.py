@@ -1,0 +1,56 @@
+"""Run one twin experiment, or with -m a sweep on all cores.
+
+examples:
+  daenkit run model=lorenz2 filter=reduced_enkf r=12
+  daenkit run filter=enkf N_ens=20 filter.cutoff=60 beta=0.01 repeats=5
+  daenkit run -m r=4,8,12 N_ens=5,20 K=17,33 out=outputs/sweep
+
+common keys:
+  model, filter, subspace, obs, experiment    choose an option; `daenkit list` shows them
+  r, N_ens, beta, K           subspace dimension, members, model-error variance, smoothness
+  cycles, burn_in             analyses in a run, and the first ones that the means leave out
+  seed, repeats               repeats=5 runs five independent twins into one file
+  obs.sigma, obs.interval     observation error, and model steps between analyses
+  out                         folder for results; what is finished there is not run again
+  workers                     cores to use (default: all)
+"""
+
+import argparse
+
+from daenkit.cli.arguments import add_overrides, plan_from
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_overrides(parser)
+    parser.add_argument(
+        "-m", "--multirun", action="store_true", help="run every combination of the values given"
+    )
+    parser.add_argument(
+        "--cfg", action="store_true", help="print every setting of the run, and run nothing"
+    )
+
+
+def main(arguments: argparse.Namespace) -> int:
+    if arguments.cfg and "job" in arguments.overrides:  # Hydra's spelling, `--cfg job`.
+        arguments.overrides.remove("job")
+    plan = plan_from(arguments, arguments.multirun)
+    if arguments.cfg:
+        import yaml
+
+        print(yaml.safe_dump_all([job.config for job in plan.jobs], sort_keys=False), end="")
+        return 0
+
+    from daenkit.cli.sweep import run_single, run_sweep
+    from daenkit.reports.digest import digest
+
+    if not plan.is_sweep:
+        print(digest(run_single(plan, arguments.words)))
+        return 0
+
+    from daenkit.reports.summary import summary_table
+
+    report = run_sweep(plan, arguments.words)
+    if report.results:
+        print(summary_table([result for _, result in report.results]))
+    report.print_account()
+    return report.exit_status

@@ -1,0 +1,169 @@
+"""Sorting a job's keys into those that its classes take, those without effect, and mistakes."""
+
+import contextlib
+import copy
+import re
+from typing import Any
+
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from daenkit.base.errors import IncompatibleError, InputError, did_you_mean
+from daenkit.base.settings import SHARED_KEYS, Component, schema_of, setting
+from daenkit.cli.catalogue import options
+from daenkit.cli.compose import Composer, Composition, merge
+from daenkit.cli.overrides import DELETE
+from daenkit.results.reader import flatten
+from daenkit.twin.config import CHOICES, RUN_KEYS, SECTIONS, Config, section_class
+
+_IDENTITY = ("name", "_target_")
+
+
+class Shared(Component):
+    """The top-level keys that go to whichever model, filter or subspace takes them."""
+
+    r: int = setting(12, "Subspace dimension, or number of modes.", at_least=0)
+    N_ens: int = setting(20, "Ensemble size.", at_least=0)
+    K: int = setting(33, "Smoothness of Lorenz II.", at_least=1)
+    beta: float | None = setting(0.03, "The filter's model-error variance per cycle.", at_least=0)
+
+
+class Launch(Component):
+    """The keys that say where and how jobs run. They change no result."""
+
+    out: str | None = setting(
+        None, "Folder for results; finished ones there are not run again. null makes a new one."
+    )
+    workers: int | None = setting(None, "Cores to use. null takes all.", at_least=1)
+    pack: int | None = setting(
+        None, "Jobs in each task of a Hydra launcher. null fills about a minute.", at_least=1
+    )
+
+
+def job_config(
+    composer: Composer, composition: Composition, values: dict[str, Any]
+) -> tuple[Config, Launch, set[str]]:
+    """The config of one job, with only the keys that its classes take.
+
+    Also returns how to launch it, and the keys that the user set and no interpolation reads.
+    """
+    config = copy.deepcopy(composition.config)
+    given = set(composition.user_keys)
+    _hoist_shared(config, given)
+    for key, value in values.items():
+        _assign(config, key, value)
+        given.update(flatten({key: value}) if value is not DELETE else ())
+    config, read = _interpolate(config)
+    _check_top_level(config)
+    launch = {name: config.pop(name, None) for name in schema_of(Launch)}
+    if isinstance(launch["out"], int | float):
+        launch["out"] = str(launch["out"])
+    for group in (*CHOICES, *SECTIONS):
+        _drop_foreign_keys(composer, config, group, given)
+    _shorten_burn_in(config, given, values)
+    kept = {key for key in given - read if key.rpartition(".")[2] not in _IDENTITY}
+    return config, Launch(**launch), kept - launch.keys()
+
+
+def _hoist_shared(config: Config, given: set[str]) -> None:
+    """`N_ens` in a filter's own file is that filter's default for the top-level key."""
+    for group in CHOICES:
+        for name in SHARED_KEYS:
+            if name in config[group] and "${" not in str(config[group][name]):
+                value = config[group].pop(name)
+                given.discard(f"{group}.{name}")
+                if name not in given:
+                    config[name] = value
+
+
+def _assign(config: Config, key: str, value: Any) -> None:
+    group, dot, name = key.partition(".")
+    if group in CHOICES and name in SHARED_KEYS:
+        raise InputError(f"unknown key {key}. Did you mean {name}?")
+    if dot and name != "" and not isinstance(config.get(group, {}), dict):
+        raise InputError(f"unknown key {key}: {group} is a value, not a section.")
+    if value is DELETE:
+        (config.get(group, {}) if dot else config).pop(name or group, None)
+    else:
+        merge(config, {key: value})
+
+
+def _interpolate(config: Config) -> tuple[Config, set[str]]:
+    text = repr(config)
+    if "${" not in text:
+        return config, set()
+    try:
+        resolved: Any = OmegaConf.to_container(OmegaConf.create(config), resolve=True)
+    except OmegaConfBaseException as error:
+        reason = " ".join(str(error).split("\n")[:2])
+        raise InputError(f"cannot resolve an interpolation: {' '.join(reason.split())}") from None
+    return resolved, set(re.findall(r"\$\{([\w.]+)\}", text))
+
+
+def _check_top_level(config: Config) -> None:
+    known = [*CHOICES, *SECTIONS, *RUN_KEYS, *SHARED_KEYS, *schema_of(Launch)]
+    for key in sorted(config.keys() - set(known)):
+        dotted = next(iter(flatten({key: config[key]})), key)
+        nested = [f"{g}.{name}" for g in (*CHOICES, *SECTIONS) for name in _own_keys(config, g)]
+        raise _unknown(dotted, [*known, "experiment", *nested])
+    for group in (*CHOICES, *SECTIONS):
+        if not isinstance(config.setdefault(group, {}), dict):
+            keys = ", ".join(f"{group}.{name}" for name in _own_keys(config, group))
+            raise InputError(f"{group} is a section, not a value. Set one of {keys}.")
+
+
+def _drop_foreign_keys(composer: Composer, config: Config, group: str, given: set[str]) -> None:
+    """Drop keys that belong to other options of `group`, so that one sweep can cover them all."""
+    section = config[group]
+    own = _own_keys(config, group)
+    for name in [name for name in section if name not in (*own, *_IDENTITY, *SHARED_KEYS)]:
+        key, value = f"{group}.{name}", section.pop(name)
+        if not any(other == key or other.startswith(f"{key}.") for other in given):
+            continue
+        takers = _takers(composer, group, name)
+        if not takers:
+            raise _unknown(key, [*(f"{group}.{name}" for name in own), *SHARED_KEYS, *RUN_KEYS])
+        _check_as_any(takers, name, value)
+        if key == "filter.cutoff" and value is not None:
+            raise IncompatibleError(
+                f"filter={section['name']} cannot localise, so it takes no filter.cutoff. "
+                f"Leave that out, or choose filter={' or '.join(takers)}."
+            )
+
+
+def _own_keys(config: Config, group: str) -> list[str]:
+    schema = schema_of(section_class(group, config.get(group, {})))
+    return [name for name in schema if name not in SHARED_KEYS]
+
+
+def _takers(composer: Composer, group: str, name: str) -> dict[str, type[Component]]:
+    """The options of `group` that have the setting `name`."""
+    takers = {}
+    for option in options(group, composer.config_dirs) if group in CHOICES else ():
+        with contextlib.suppress(InputError):
+            cls = section_class(group, composer.compose({group: option}).config[group])
+            if name in schema_of(cls):
+                takers[option] = cls
+    return takers
+
+
+def _check_as_any(takers: dict[str, type[Component]], name: str, value: Any) -> None:
+    """A value that no option would accept is a mistake, even where it has no effect."""
+    *others, last = takers.values()
+    for cls in others:
+        with contextlib.suppress(InputError):
+            cls.checked(name, value)
+            return
+    last.checked(name, value)
+
+
+def _unknown(key: str, known: list[str]) -> InputError:
+    hint = did_you_mean(key, known) or " `daenkit run --cfg` shows the keys of a run."
+    return InputError(f"unknown key {key}.{hint}")
+
+
+def _shorten_burn_in(config: Config, given: set[str], values: dict[str, Any]) -> None:
+    is_default = "burn_in" not in given or ("burn_in" not in values and "cycles" in values)
+    burn_in, cycles = config.get("burn_in"), config.get("cycles")
+    if is_default and isinstance(burn_in, int) and isinstance(cycles, int | float) and cycles >= 1:
+        config["burn_in"] = min(burn_in, cycles // 2)

@@ -1,0 +1,135 @@
+"""The entry point: picks the command, and turns errors into messages and exit statuses."""
+
+import argparse
+import contextlib
+import errno
+import importlib
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from daenkit.base.errors import InputError, did_you_mean
+from daenkit.base.version import VERSION
+
+COMMANDS = {
+    "run": "run one experiment, or with -m a sweep",
+    "summary": "tabulate result files",
+    "plot": "draw one run or a sweep",
+    "tune": "pick the best of the given values, and score it on fresh seeds",
+    "reproduce": "run a paper's experiments, draw its figures and check its claims",
+    "rerun": "run again from the config stored in a result",
+    "list": "list every model, filter, subspace, network and experiment",
+    "completion": "print the tab-completion script for bash or zsh",
+}
+
+_HELP = """\
+usage: daenkit COMMAND [ARGUMENT ...]
+
+Data-assimilation twin experiments: model x filter x subspace x observation network.
+
+commands:
+{commands}
+
+examples:
+  daenkit run model=lorenz2 filter=reduced_enkf r=12
+  daenkit run -m r=4,8,12 N_ens=5,20 out=outputs/sweep
+  daenkit plot outputs/sweep -o sweep.png
+
+`daenkit COMMAND --help` describes a command, and `daenkit --version` prints the version.
+Exit status: 0 done, 1 a job failed, 2 bad input, 130 interrupted.
+"""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    # Before NumPy loads, so that BLAS starts no threads that would never be used.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    handler = _Messages()
+    logger = logging.getLogger("daenkit")
+    logger.handlers, logger.propagate = [handler], False
+    logger.setLevel(logging.INFO)
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        status = _dispatch(words)
+        sys.stdout.flush()
+        return status
+    except InputError as error:
+        logger.error("%s", error)
+        return 2
+    except KeyboardInterrupt as interrupt:
+        print(f"interrupted. {interrupt}".strip(), file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        with contextlib.suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (OSError, MemoryError) as error:
+        logger.error("%s", system_failure(error))
+        return 1
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+        logger.handlers, logger.propagate = [], True
+
+
+def system_failure(error: BaseException) -> str:
+    """One line on an error that the machine raised."""
+    if isinstance(error, MemoryError):
+        return "out of memory. Lower N_ens, r, model.size or workers."
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return (
+            f"cannot write: {error.strerror}. Free some space or set save.fields=false, "
+            "and run the command again."
+        )
+    return f"{type(error).__name__}: {error}"
+
+
+def _dispatch(words: list[str]) -> int:
+    if not words or words[0] in ("-h", "--help", "help"):
+        rows = "\n".join(f"  {name:<12}{text}" for name, text in COMMANDS.items())
+        print(_HELP.format(commands=rows), end="", file=sys.stdout if words else sys.stderr)
+        return 0 if words else 2
+    if "--version" in words[:2] or words[0] == "-V":
+        print(f"daenkit {VERSION}")
+        return 0
+    name, *rest = words
+    if name not in COMMANDS:
+        hint = f" Did you mean `daenkit run {name}`?" if "=" in name or name == "-m" else ""
+        hint = hint or did_you_mean(name, COMMANDS) or f" Choose from {', '.join(COMMANDS)}."
+        raise InputError(f"unknown command {name}.{hint}")
+    command = importlib.import_module(f"daenkit.cli.commands.{name}")
+    parser = _Parser(
+        prog=f"daenkit {name}",
+        description=command.__doc__,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    command.add_arguments(parser)
+    try:
+        arguments = parser.parse_intermixed_args(rest)
+    except SystemExit:  # --help has been printed.
+        return 0
+    arguments.words = words
+    return command.main(arguments)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+class _Messages(logging.Handler):
+    """One line a message on stderr, and each message once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        label = "note" if record.levelno == logging.INFO else record.levelname.lower()
+        line = f"{label}: {record.getMessage()}"
+        if line not in self._said:
+            self._said.add(line)
+            print(line, file=sys.stderr)

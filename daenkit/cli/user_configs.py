@@ -1,0 +1,101 @@
+"""A Hydra config source for users' own YAML files, however they were saved."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+import yaml
+from hydra.core.object_type import ObjectType
+from hydra.plugins.config_source import ConfigLoadError, ConfigResult, ConfigSource
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from daenkit.base.errors import InputError
+from daenkit.cli.catalogue import GROUPS, YAML_SUFFIXES, options
+from daenkit.inputs.text import read_text
+
+log = logging.getLogger(__name__)
+
+PROVIDER = "user"
+_LOOSE = "experiment/file_"
+
+
+def loose_experiment(path: Path) -> str:
+    """The option name that stands for an experiment file anywhere on disk."""
+    return _LOOSE.removeprefix("experiment/") + bytes(path.resolve()).hex()
+
+
+class UserSource(ConfigSource):
+    """Serves the groups' files of one --config-dir; with no folder, loose experiment files."""
+
+    @staticmethod
+    def scheme() -> str:
+        return "user"
+
+    def available(self) -> bool:
+        return True
+
+    def is_group(self, config_path: str) -> bool:
+        return bool(self.path and config_path) and Path(self.path, config_path).is_dir()
+
+    def is_config(self, config_path: str) -> bool:
+        return self._file(config_path) is not None
+
+    def list(self, config_path: str, results_filter: ObjectType | None) -> list[str]:
+        if results_filter == ObjectType.GROUP or not self.is_group(config_path):
+            return []
+        files = Path(self.path, config_path).iterdir()
+        return sorted({file.stem for file in files if file.suffix in YAML_SUFFIXES})
+
+    def load_config(self, config_path: str) -> ConfigResult:
+        path = self._file(config_path)
+        if path is None:
+            raise ConfigLoadError(f"Config not found: {config_path}")
+        group, _, name = config_path.removesuffix(".yaml").partition("/")
+        if group in GROUPS and name in options(group):
+            log.info("%s takes the place of the packaged %s=%s.", path, group, name)
+        text = read_text(path)
+        header = self._get_header_dict(text)
+        config = _parse(text, path)
+        if group == "experiment":
+            header["package"] = "_global_"
+            _choose_options(config)
+        return ConfigResult(self.provider, str(path), config, header)
+
+    def _file(self, config_path: str) -> Path | None:
+        stem = config_path.removesuffix(".yaml")
+        if not self.path:
+            is_loose = stem.startswith(_LOOSE)
+            return Path(bytes.fromhex(stem.removeprefix(_LOOSE)).decode()) if is_loose else None
+        candidates = (Path(self.path, stem + suffix) for suffix in YAML_SUFFIXES)
+        return next((path for path in candidates if "/" in stem and path.is_file()), None)
+
+
+def _parse(text: str, path: Path) -> DictConfig:
+    try:
+        config = OmegaConf.create(text)
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark
+        tabs = " Indent with spaces, not tabs." if "\\t" in str(error.problem) else ""
+        where = f", line {mark.line + 1}" if mark else ""
+        raise InputError(f"{path}{where}: not valid YAML: {error.problem}.{tabs}") from None
+    except (yaml.YAMLError, OmegaConfBaseException, AssertionError) as error:
+        reason = str(error).partition("\n")[0]
+        raise InputError(f"{path}: not a valid config: {reason}") from None
+    if not isinstance(config, DictConfig):
+        raise InputError(f"{path} holds a list. A config is lines of `key: value`.")
+    return config
+
+
+def _choose_options(config: DictConfig) -> None:
+    """Read `filter: enkf`, and `filter: {name: enkf, ...}`, as the choice of that option."""
+    plain: Any = OmegaConf.to_container(config)
+    chosen = []
+    for group in GROUPS[:-1]:
+        section = plain.get(group)
+        if isinstance(section, str):
+            chosen.append({f"override /{group}": config.pop(group)})
+        elif isinstance(section, dict) and "name" in section and "_target_" not in section:
+            chosen.append({f"override /{group}": config[group].pop("name")})
+    if chosen:
+        config["defaults"] = [*plain.get("defaults", []), *chosen]

@@ -1,0 +1,132 @@
+"""Worker processes that outlive each other's crashes, and never outlive their parent."""
+
+import contextlib
+import logging
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Generator, Sequence
+from multiprocessing.connection import Connection, wait
+from typing import Any, Generic, NamedTuple, TypeVar
+
+Task = TypeVar("Task")
+
+
+class Died(NamedTuple):
+    """Stands for the answer of a task whose worker died."""
+
+    exit_code: int | None
+
+
+def map_unordered(
+    function: Callable[[Task], Any], tasks: Sequence[Task], workers: int
+) -> Generator[tuple[Task, Any] | None, None, None]:
+    """Each task with its answer as it finishes, and None twice a second while none does.
+
+    A library pool would do but for one thing: when a worker is killed, those of the standard
+    library and of joblib give up every task in flight, and cannot say which one was the cause.
+    """
+    waiting = list(reversed(tasks))
+    busy: dict[Connection, _Worker[Task]] = {}
+    started: list[_Worker[Task]] = []
+    try:
+        while waiting or busy:
+            while waiting and len(busy) < workers:
+                started.append(worker := _Worker(function))
+                worker.give(waiting.pop())
+                busy[worker.pipe] = worker
+            ready = wait(list(busy), timeout=0.5)
+            if not ready:
+                yield None
+            for pipe in [pipe for pipe, w in busy.items() if pipe in ready or not w.is_alive()]:
+                worker = busy[pipe]
+                task, answer = worker.task, worker.collect()
+                if answer is _LOGGED:
+                    continue
+                if waiting and not isinstance(answer, Died):
+                    worker.give(waiting.pop())
+                else:
+                    del busy[pipe]
+                yield task, answer
+    finally:
+        for worker in started:
+            worker.process.terminate()
+        for worker in started:
+            worker.reap()
+
+
+_LOGGED = object()
+
+
+class _Worker(Generic[Task]):
+    task: Task
+
+    def __init__(self, function: Callable[[Task], Any]) -> None:
+        # Forking spares each worker a second of imports, but is safe only on Linux.
+        context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+        self.pipe, theirs = context.Pipe()
+        self.process = context.Process(target=_serve, args=(function, theirs, os.getpid()))
+        self.process.start()
+        theirs.close()
+
+    def is_alive(self) -> bool:
+        return self.process.is_alive()
+
+    def give(self, task: Task) -> None:
+        self.task = task
+        with contextlib.suppress(OSError):  # A dead worker shows when its answer is collected.
+            self.pipe.send(task)
+
+    def collect(self) -> Any:
+        try:
+            if not self.pipe.poll():
+                raise EOFError
+            answer = self.pipe.recv()
+        except (EOFError, OSError):
+            self.reap()
+            return Died(self.process.exitcode)
+        if isinstance(answer, logging.LogRecord):
+            logging.getLogger(answer.name).handle(answer)
+            return _LOGGED
+        return answer
+
+    def reap(self) -> None:
+        self.process.join(2)
+        self.process.kill()
+        self.process.join()
+
+
+class _Forward(logging.Handler):
+    """Hands a worker's messages to the parent, which owns the terminal."""
+
+    def __init__(self, pipe: Connection) -> None:
+        super().__init__()
+        self.pipe = pipe
+
+    def emit(self, record: logging.LogRecord) -> None:
+        fields = {"name": record.name, "levelno": record.levelno, "levelname": record.levelname}
+        self.pipe.send(logging.makeLogRecord({**fields, "msg": record.getMessage()}))
+
+
+def _serve(function: Callable[[Any], Any], pipe: Connection, parent: int) -> None:
+    # Ctrl-C is the parent's to handle. Its SIGTERM unwinds the job, which removes its draft.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.stdout, sys.stderr = sys.__stdout__, sys.__stderr__
+    threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
+    logger = logging.getLogger("daenkit")
+    logger.handlers, logger.propagate = [_Forward(pipe)], False
+    logger.setLevel(logging.INFO)
+    with contextlib.suppress(KeyboardInterrupt, EOFError, OSError):
+        while True:
+            pipe.send(function(pipe.recv()))
+    os._exit(1)
+
+
+def _die_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.1)
+    os._exit(1)

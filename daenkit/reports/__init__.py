@@ -1,0 +1,1 @@
+"""Tables, plots and the papers' figures, made from result files."""

@@ -1,0 +1,194 @@
+"""What must hold for each filter in conf/filter. A new filter is tested here without an edit."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import daenkit as dk
+from daenkit.base.settings import schema_of
+from daenkit.runner import job
+
+from support import FILTERS, MODELS, analyses, configured, same_numbers
+
+SMALL = "model=linear model.size=12 obs.stride=3 r=6 N_ens=10 cycles=6"
+BLIND = {"free", "climatology"}
+
+every_filter = pytest.mark.parametrize("name", FILTERS)
+
+
+def small(name, extra=""):
+    return configured(f"{SMALL} filter={name} {extra}")
+
+
+class Gappy(dk.IndexNetwork):
+    """Real values, with the NaN that `gaps` (cycle, observation) mark."""
+
+    measured = True
+    gaps: list[list[int]] = dk.setting([], "")
+    first_step: int = 1
+
+    def schedule(self, model, rng):
+        _, template = next(super().schedule(model, rng))
+        for cycle in range(1000):
+            values = np.sin(cycle + np.array(self.indices, dtype=float))
+            values[[j for at, j in self.gaps if at == cycle]] = np.nan
+            yield self.first_step + cycle, template.with_values(values)
+
+
+def on(network, name):
+    return dataclasses.replace(small(name), obs=network)
+
+
+@every_filter
+@pytest.mark.parametrize("model", MODELS)
+def test_every_model_and_filter_runs_or_is_refused_with_a_way_out(model, name, tmp_path):
+    try:
+        result = dk.run(configured(f"model={model} filter={name} cycles=2"), tmp_path, threads=1)
+    except dk.IncompatibleError as refusal:
+        assert "=" in str(refusal)
+        assert ". " in str(refusal)
+    else:
+        assert np.isfinite(result["rmse"]).all()
+        assert np.isfinite(result["spread"]).all()
+
+
+@every_filter
+def test_the_same_seed_gives_the_same_bits_and_every_filter_the_same_data(name, tmp_path):
+    first, second = (dk.run(small(name, "repeats=2"), tmp_path / folder) for folder in "ab")
+    free = dk.run(small("free", "repeats=2"), tmp_path)
+    assert same_numbers(first, second)
+    assert_array_equal(first["truth"], free["truth"])
+    assert_array_equal(first["obs_value"], free["obs_value"])
+
+
+@every_filter
+def test_an_interrupted_run_resumes_to_the_same_bits(name, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(job, "CHECKPOINT_SECONDS", 0.0)
+    monkeypatch.setattr(job, "CHECKPOINT_SHARE", np.inf)
+    experiment = small(name, "cycles=70 repeats=2 save.ensembles=9 skill.horizon=5")
+    seen = []
+
+    def interrupt(done):
+        if done == 136:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        dk.run(experiment, tmp_path / "cut", progress=interrupt)
+    assert not list(tmp_path.rglob("*.h5"))
+    resumed = dk.run(experiment, tmp_path / "cut", progress=seen.append)
+    assert seen[0] == 135
+    assert same_numbers(resumed, dk.run(experiment, tmp_path / "whole"))
+    assert list((tmp_path / "cut").iterdir()) == [resumed.path]
+
+
+@every_filter
+@pytest.mark.parametrize("length", [0, 3])
+def test_a_missing_value_is_the_same_as_no_instrument(name, length):
+    shared = {"sigma": 0.3, "correlation_length": length}
+    gappy = Gappy(indices=[0, 2, 7], gaps=[[cycle, 1] for cycle in range(6)], **shared)
+    try:
+        experiment = on(gappy, name)
+    except dk.IncompatibleError as refusal:
+        assert length and "correlat" in str(refusal)
+        return
+    assert_allclose(analyses(experiment), analyses(on(Gappy(indices=[0, 7], **shared), name)))
+
+
+@every_filter
+@pytest.mark.parametrize("empty", [0, 3])
+def test_a_cycle_without_observations_keeps_the_mean_and_the_spread(name, empty):
+    network = Gappy(indices=[0, 7], sigma=0.3, gaps=[[empty, 0], [empty, 1]])
+    cycles = list(dk.assimilate(on(network, name)))
+    assert np.isfinite(cycles[-1].analysis.mean).all()
+    _, forecast, analysis = cycles[empty]
+    assert_allclose(analysis.mean, forecast.mean, atol=1e-12)
+    assert analysis.variance.sum() >= 0.1 * forecast.variance.sum()
+
+
+@every_filter
+def test_observations_at_time_zero_are_assimilated_without_a_forecast(name):
+    first = next(dk.assimilate(on(Gappy(indices=[7], sigma=0.01, first_step=0), name)))
+    assert first.datum.window.steps == 0
+    if name not in BLIND:
+        assert first.analysis.mean[7] == pytest.approx(np.sin(7), abs=0.05)
+
+
+@every_filter
+def test_one_member_is_refused_or_gives_finite_numbers(name):
+    try:
+        experiment = small(name, "N_ens=1")
+    except dk.IncompatibleError as refusal:
+        assert "N_ens=1" in str(refusal)
+    else:
+        assert not isinstance(experiment.filter, dk.EnsembleFilter)
+        assert np.isfinite(analyses(experiment)).all()
+
+
+@every_filter
+def test_a_billion_members_are_refused_at_once_with_the_estimate(name):
+    if "N_ens" in small(name).filter.settings():
+        with pytest.raises(dk.IncompatibleError, match=r"would need about \S+ [GTP]B"):
+            small(name, "N_ens=1000000000")
+    else:
+        assert small(name, "N_ens=1000000000").file_name == small(name).file_name
+
+
+@every_filter
+def test_a_changed_interval_changes_times_and_forecasts(name, tmp_path):
+    experiment = small(name, "obs.interval=3 prior.mean=1")
+    result = dk.run(experiment, tmp_path)
+    assert result["time"].tolist() == [3, 6, 9, 12, 15, 18]
+    if name != "climatology":
+        # Errors of a few members' noise apart, a forecast is three steps from the analysis.
+        start, forecast = result["analysis_mean"][0, :-1], result["forecast_mean"][0, 1:]
+        errors = [np.std(experiment.model.advance(start, 0, n) - forecast) for n in (3, 1)]
+        assert errors[0] <= 0.5 * errors[1] + 1e-12
+
+
+@every_filter
+def test_correlated_errors_are_used_or_refused_but_never_ignored(name):
+    try:
+        told = small(name, "obs.correlation_length=6")
+    except dk.IncompatibleError as refusal:
+        assert "correlat" in str(refusal)
+        return
+    hidden = small(name, "obs.correlation_length=6 obs.assume_diagonal=true")
+    assert np.allclose(analyses(told)[0], analyses(hidden)[0]) == (name in BLIND)
+
+
+@pytest.mark.parametrize(
+    "name", [n for n in FILTERS if "inflation" in schema_of(type(small(n).filter))]
+)
+def test_inflation_scales_the_spread_and_one_changes_no_bit(name):
+    plain, one, wide = (
+        analyses(small(name, extra)) for extra in ("", "filter.inflation=1", "filter.inflation=1.5")
+    )
+    assert_array_equal(one, plain)
+    assert_allclose(wide[1][0], 2.25 * plain[1][0])
+
+
+@every_filter
+def test_a_filter_changes_neither_beliefs_nor_observations(name):
+    kept = []
+    for cycle in dk.assimilate(small(name)):
+        arrays = [cycle.datum.observation.values, cycle.analysis.mean, cycle.analysis.members]
+        kept += [(array, array.copy()) for array in arrays if array is not None]
+    for array, copy in kept:
+        assert_array_equal(array, copy)
+
+
+@every_filter
+def test_a_nonlinear_operator_is_used_or_refused(name):
+    try:
+        experiment = small(name, "obs.operator=exp obs.sigma=0.05 prior.variance=0.05 cycles=30")
+    except dk.IncompatibleError as refusal:
+        assert "linear" in str(refusal)
+        return
+    cycles = list(dk.assimilate(experiment))
+    gaps = [
+        np.std([getattr(c, stage).mean[::3] - c.datum.truth[::3] for c in cycles])
+        for stage in ("analysis", "forecast")
+    ]
+    assert (gaps[0] < 0.8 * gaps[1]) == (name not in BLIND)

@@ -1,0 +1,92 @@
+"""Set-ups and dense oracles that many tests share."""
+
+import functools
+import shlex
+from pathlib import Path
+
+import numpy as np
+
+import daenkit as dk
+from daenkit.cli.catalogue import options
+from daenkit.cli.compose import Composer
+from daenkit.cli.plan import make_plan
+from daenkit.twin.config import from_config
+
+ROOT = Path(__file__).parent.parent
+FILTERS = list(options("filter"))
+MODELS = list(options("model"))
+
+
+@functools.cache
+def _composer():
+    return Composer()
+
+
+def configured(line):
+    """The experiment that `daenkit run LINE` would run."""
+    return from_config(make_plan(_composer(), shlex.split(line), multirun=False).jobs[0].config)
+
+
+def linear_twin(filter, size=8, **settings):
+    """A small linear-Gaussian twin, with a full basis for the filters that take one."""
+    defaults = {
+        "model": dk.Linear(size=size, noise=0.05),
+        "obs": dk.RegularNetwork(stride=2, sigma=0.3),
+        "subspace": dk.PCA(r=size, snapshots=100),
+        "prior": dk.Prior(mean=0.5, variance=2.0),
+        "cycles": 12,
+    }
+    return dk.Experiment(filter=filter, **defaults | settings)
+
+
+def analyses(experiment, repeat=0):
+    """The analysis means and variances of one twin, each (cycle, state)."""
+    beliefs = [cycle.analysis for cycle in dk.assimilate(experiment, repeat)]
+    return np.array([b.mean for b in beliefs]), np.array([b.variance for b in beliefs])
+
+
+def median_score(line, out, score="rmse"):
+    """The median over five twins of a score's time mean."""
+    result = dk.run(configured(f"repeats=5 save.fields=false {line}"), out, threads=1)
+    return np.median(np.nan_to_num(result.per_repeat[f"mean_{score}"], nan=np.inf))
+
+
+def kalman_update(mean, C, H, R, y):
+    """The textbook update, with explicit inverses."""
+    K = C @ H.T @ np.linalg.inv(H @ C @ H.T + R)
+    return mean + K @ (y - H @ mean), C - K @ H @ C
+
+
+def random_covariance(rng, size):
+    root = rng.standard_normal((size, size))
+    return root @ root.T / size + 0.2 * np.eye(size)
+
+
+def observation_of(indices, size, R, values):
+    """An observation of the variables `indices` of a ring; R is a matrix or variances."""
+    indices, R = np.asarray(indices), np.asarray(R, dtype=float)
+    error = dk.Dense(R) if R.ndim == 2 else dk.Diagonal(R)
+    positions = dk.Grid.ring(size).positions(indices)
+    return dk.Observation(np.asarray(values, float), dk.Selection(indices, size), error, positions)
+
+
+def assert_tangent_matches_differences(model, steps=3, rtol=1e-6, step=1e-5):
+    rng = np.random.default_rng(0)
+    state = model.initial_state(rng)
+    directions = rng.standard_normal((3, len(state)))
+    advanced, products = model.tangent(state, directions, 0.0, steps)
+    ahead, behind = (model.advance(state + h * directions, 0.0, steps) for h in (step, -step))
+    np.testing.assert_allclose(advanced, model.advance(state[None], 0.0, steps)[0], rtol=1e-10)
+    error = np.linalg.norm(products - (ahead - behind) / (2 * step))
+    assert error < rtol * np.linalg.norm(products)
+
+
+def same_numbers(first, second):
+    """Whether two results agree bit for bit in everything but their timings."""
+    names = first.variables - {"seconds", "model_seconds", "status"}
+    stored = [name for name in names if first[name].dtype != ">f4"]
+    return (
+        first.variables == second.variables
+        and first.status == second.status
+        and all(np.array_equal(first[name], second[name], equal_nan=True) for name in stored)
+    )

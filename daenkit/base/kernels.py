@@ -24,6 +24,11 @@ def summing_kernel(function: F) -> F:
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})
 
 
+def inline_kernel(function: F) -> F:
+    """A piece of other kernels, pasted into them so that a call costs nothing."""
+    return numba.njit(inline="always", error_model="numpy")(function)  # type: ignore[return-value]
+
+
 def _compile(function: Any, fastmath: Any) -> Any:
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
     try:

@@ -24,6 +24,8 @@ class Model(Component, ABC):
     """Whether `advance` is affine, as the Kalman filter proper requires."""
     threaded: ClassVar[bool] = False
     """Whether threads may share a batch: rows do not interact, and the work releases the GIL."""
+    default_noise_share: ClassVar[float] = 1.0
+    """Under `obs.sigma=null`, the data's errors over the `default_sigma` that filters assume."""
 
     dt: float = setting(1.0, "The integrator's step.", above=0)
 

@@ -51,12 +51,14 @@ def data(experiment: Experiment, problem: Problem, repeat: int) -> Iterator[Datu
     follow = None
     if experiment.has_truth:
         follow = experiment.truth.follower(problem, stream(seed, Purpose.TRUTH, repeat))
+    noise_share = model.default_noise_share if obs.sigma is None else 1.0
     previous = 0
     for number, (step, observation) in enumerate(itertools.islice(schedule, experiment.cycles)):
         window = Window(previous * model.dt, step - previous)
         truth = follow(window) if follow else None
         if truth is not None and not obs.measured:
-            values = observation.operator(truth) + observation.error.sample(errors, 1)[0]
+            noise = noise_share * observation.error.sample(errors, 1)[0]
+            values = observation.operator(truth) + noise
             if not values @ values < np.inf:
                 raise IncompatibleError(
                     f"the observations of the truth overflow at cycle {number}. "

@@ -1,4 +1,4 @@
-"""The arguments that every command with overrides shares."""
+"""The arguments that several commands share."""
 
 import argparse
 from typing import TYPE_CHECKING
@@ -24,6 +24,24 @@ def add_overrides(parser: argparse.ArgumentParser) -> None:
     )
     add_config_dir(parser)
     parser.add_argument("--config-name", "-cn", metavar="FILE", help="an experiment's YAML file")
+
+
+def add_results(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "paths", nargs="+", metavar="PATH", help="a result file, or a folder to search for them"
+    )
+    add_keys(parser, "--best", "of results that differ only in KEY, keep the best")
+
+
+def add_keys(parser: argparse.ArgumentParser, flag: str, meaning: str) -> None:
+    parser.add_argument(
+        flag,
+        action="extend",
+        type=lambda text: text.split(","),
+        default=[],
+        metavar="KEY",
+        help=f"{meaning}; takes several, as in a,b",
+    )
 
 
 def plan_from(arguments: argparse.Namespace, multirun: bool) -> "Plan":

@@ -107,6 +107,7 @@ def _attributes(experiment: Experiment, command: str) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "daenkit_version": VERSION,
         "config": json.dumps(to_config(experiment)),
+        "file_name": experiment.file_name,
         "command": command.encode(errors="replace").decode(),
         "python_version": platform.python_version(),
         **{f"{name}_version": sys.modules[name].__version__ for name in libraries},

@@ -16,7 +16,7 @@ from daenkit.twin.scores import (
     truth_scores,
 )
 
-_LOST_INNOVATION_RATIO = 10.0
+LOST_INNOVATION_RATIO = 10.0
 
 
 @dataclass(eq=False)
@@ -104,7 +104,7 @@ class Scorer:
 
     def _is_lost(self, means: dict[str, float]) -> bool:
         if not self.experiment.has_truth:
-            return means["innovation_ratio"] > _LOST_INNOVATION_RATIO
+            return means["innovation_ratio"] > LOST_INNOVATION_RATIO
         error, reference = means["rmse"], means["rmse_reference"]
         overconfident = error > reference / 2 and error > 2 * means["spread"]
         return error > 1.25 * reference or (overconfident and not self._transient)

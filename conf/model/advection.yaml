@@ -2,7 +2,7 @@
 # A tracer from five uncertain emissions in a rotating flow, 30 x 30, nine sensors (Heemink et al.)
 defaults:
   - override /obs: indices
-  - override /filter: enkf  # Q has rank 5, and the reduced filters must invert it
+  - override /filter: coffee  # Q has rank 5, and the reduced filters must invert it
 
 model:
   _target_: daenkit.models.advection.Advection

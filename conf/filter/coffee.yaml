@@ -1,0 +1,2 @@
+# r modes, and N_ens members that carry what truncation cuts off (Heemink et al.)
+_target_: daenkit.filters.coffee.COFFEE

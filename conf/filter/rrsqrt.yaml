@@ -1,0 +1,2 @@
+# Reduced-rank square root filter: the r leading modes of the covariance (Heemink et al.)
+_target_: daenkit.filters.rrsqrt.RRSQRT

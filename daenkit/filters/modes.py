@@ -1,0 +1,108 @@
+"""What the filters of Heemink et al. share: r modes, their forecast and their analysis."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from daenkit.base.arrays import Array, Matrix, Vector
+from daenkit.base.errors import IncompatibleError
+from daenkit.base.machine import require_memory
+from daenkit.base.settings import setting
+from daenkit.filters.belief import Gaussian
+from daenkit.filters.filter import ModelErrorFilter, inflation_setting
+from daenkit.filters.problem import Problem, Window
+from daenkit.linalg.covariance import Covariance, LowRank, LowRankPlus
+from daenkit.linalg.dense import thin_svd
+from daenkit.linalg.truncation import Truncation, truncate, truncate_factor
+
+
+@dataclass(eq=False)
+class Modal(Gaussian):
+    """A Gaussian whose covariance is L' L for the `modes` L, plus what a hybrid adds to that."""
+
+    covariance: LowRank
+    modes: Matrix = field(kw_only=True)
+    """At most r orthogonal rows, longest first. Their squared lengths are the eigenvalues."""
+
+    @property
+    def factor(self) -> Matrix:
+        """Rows F with F' F = P, the covariance that makes the gain."""
+        return self.covariance.factor
+
+
+class Gain:
+    """K = P H' (H P H' + R)^-1 for P = F' F (eqs. 27 and 34), given F and `observed` = F H'.
+
+    With W' W = R^-1 and the thin SVD F H' W' = U diag(s) V',
+
+        K = F' U diag(s / (1 + s^2)) V' W
+
+    so the work is linear in the number of observations. If F is given only its first rows, the
+    others still count in H P H' but move nothing.
+    """
+
+    def __init__(self, F: Matrix, observed: Matrix, error: Covariance) -> None:
+        whitened = error.whiten(observed)
+        if not np.isfinite(whitened).all():
+            raise np.linalg.LinAlgError("the predicted observations are no longer finite")
+        U, s, self._directions = thin_svd(whitened)
+        self._error = error
+        self.noise_factor = (U[: len(F)] * (s / (1 + s**2))).T @ F
+        """Rows G with G' G = K R K': K R^1/2, in no more rows than F H' has."""
+
+    def __call__(self, innovations: Array) -> Array:
+        """K v for each row v."""
+        return (self._error.whiten(innovations) @ self._directions.T) @ self.noise_factor
+
+
+class ModeFilter(ModelErrorFilter):
+    """A filter that carries the r leading eigenvectors of its covariance."""
+
+    r: int = setting(12, "Modes: the leading eigenvectors of the covariance, q.", at_least=0)
+    epsilon: float = setting(
+        1.0, "The finite-difference step, in lengths of a mode. Small values linearise.", above=0
+    )
+    inflation: float = inflation_setting()
+
+    def unused(self) -> set[str]:
+        return set() if self.r else {"epsilon"}
+
+    def require_room(self, problem: Problem, members: int) -> None:
+        """Refuse more modes than variables, and more modes and members than fit in memory."""
+        d, m = problem.grid.state_size, problem.obs.capacity(problem.model)
+        if self.r > d:
+            raise IncompatibleError(
+                f"r={self.r} exceeds the {d} variables of {problem.model}. "
+                f"Choose r between 1 and {d}."
+            )
+        sizes = f"r={self.r} and N_ens={members}" if members else f"r={self.r}"
+        require_memory(
+            (self.r + members) * (14 * d + 5 * m),
+            f"{self} with {sizes} on {problem.model}",
+            f"Lower {'them' if members else 'it'}.",
+        )
+
+    def first_modes(self, problem: Problem) -> Truncation:
+        """The leading eigenvectors of the prior's covariance (eq. 21)."""
+        return truncate(problem.initial.covariance, self.r, problem.rng)
+
+    def forecast_modes(
+        self, belief: Modal, window: Window, problem: Problem
+    ) -> tuple[Vector, Truncation]:
+        """Eqs. 22 to 25: the mean x is advanced, and so is each mode l, by
+
+            l <- (M(x + epsilon l) - M(x)) / epsilon
+
+        Then Q is added, and the sum is cut back to r modes.
+        """
+        x = belief.mean
+        states = problem.advance(np.vstack([x, x + self.epsilon * belief.modes]), window)
+        mean, L = states[0].copy(), states[1:]
+        L -= mean
+        L /= self.epsilon
+        Q = problem.model_error(self.beta, window.steps)
+        return mean, truncate(LowRankPlus(L, Q), self.r, problem.rng)
+
+    def analyse_modes(self, L: Matrix, observed: Matrix, K: Gain) -> Truncation:
+        """Eqs. 29 and 30, which hold for any gain: [(I - K H) L, K R^1/2], cut back to r modes."""
+        return truncate_factor(np.concatenate([L - K(observed), K.noise_factor]), self.r)

@@ -31,13 +31,18 @@ class FreeRun:
         states = self._states(count, spacing, stream(seed, Purpose.SNAPSHOTS))
         return np.fromiter(states, np.dtype((float, (self.model.grid.state_size,))), count)
 
+    @property
+    def climate_cycles(self) -> int:
+        """The length of the run that gives the climate."""
+        return self.model.climate_cycles or _TRANSIENT_CYCLES
+
     def climate(self) -> tuple[Vector, Vector]:
         """Each variable's long-run mean and variance; for a transient model, its early ones."""
         arrays = cached("climate", self.fingerprint(), self._moments)
         return arrays["mean"], arrays["variance"]
 
     def _moments(self) -> Arrays:
-        count = self.model.climate_cycles or _TRANSIENT_CYCLES
+        count = self.climate_cycles
         mean, squares = np.zeros((2, self.model.grid.state_size))
         for n, state in enumerate(self._states(count, 1, stream(0, Purpose.CLIMATE)), start=1):
             change = state - mean

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -84,10 +85,18 @@ class Subspace(Component, ABC):
             )
         return modes.truncated(self.r)
 
+    def shares(self, modes: Basis) -> Vector:
+        """The share of the variance in each mode, as `energy` counts it."""
+        return modes.eigenvalues[: modes.rank] / modes.total_variance
+
+    def cache_key(self, run: FreeRun) -> list[Any]:
+        """All that a fit depends on, which neither `r` nor `energy` is part of."""
+        marks = {k: v for k, v in self.fingerprint().items() if k not in ("r", "energy")}
+        return [marks, source_digest(type(self)), run.fingerprint()]
+
     def modes(self, run: FreeRun, count: int) -> Basis:
         """`leading`, through the disk cache."""
-        marks = {k: v for k, v in self.fingerprint().items() if k not in ("r", "energy")}
-        key = [marks, source_digest(type(self)), run.fingerprint(), count]
+        key = [*self.cache_key(run), count]
         arrays = dict(cached(self.name, key, lambda: _to_arrays(self.leading(run, count))))
         vectors, eigenvalues, total, mean = map(arrays.pop, _PARTS)
         return Basis(vectors, eigenvalues, float(total), mean, arrays)
@@ -98,7 +107,7 @@ class Subspace(Component, ABC):
             count = self.batch(run.model, min(size, max(16, 2 * count)))
             require_memory(4 * count * size, f"subspace.energy={energy}", "Lower it, or give r.")
             modes = self.modes(run, count)
-            shares = np.cumsum(modes.eigenvalues[: modes.rank]) / modes.total_variance
+            shares = np.cumsum(self.shares(modes))
             needed = int(np.searchsorted(shares, energy)) + 1
             if needed <= modes.rank or modes.rank < count or count == size:
                 return modes.truncated(min(needed, modes.rank))
@@ -111,16 +120,21 @@ def _to_arrays(basis: Basis) -> Arrays:
     return {name: np.asarray(getattr(basis, name)) for name in _PARTS} | basis.parameters
 
 
+def snapshots_setting(default: int) -> Any:
+    doc = "How many snapshots to take from the forecast model, or a file (snapshot, state)."
+    return setting(default, doc, at_least=2, file=True)
+
+
+def spacing_setting(default: int | None) -> Any:
+    doc = "Cycles between snapshots; null spreads them over the length of the climate's run."
+    return setting(default, doc, at_least=1)
+
+
 class FittedSubspace(Subspace):
     """A subspace estimated from snapshots."""
 
-    snapshots: int | str = setting(
-        1200,
-        "How many snapshots to take from the forecast model, or a file (snapshot, state).",
-        at_least=2,
-        file=True,
-    )
-    spacing: int = setting(1, "Cycles between snapshots.", at_least=1)
+    snapshots: int | str = snapshots_setting(1200)
+    spacing: int | None = spacing_setting(1)
     seed: int = setting(0, "Seed of the snapshots' run.", at_least=0)
 
     def unused(self) -> set[str]:
@@ -139,7 +153,8 @@ class FittedSubspace(Subspace):
     def sample(self, run: FreeRun) -> Matrix:
         """The snapshots (snapshot, state), as a new array."""
         if isinstance(self.snapshots, int):
-            return run.snapshots(self.snapshots, self.seed, self.spacing)
+            spacing = self.spacing or max(1, run.climate_cycles // self.snapshots)
+            return run.snapshots(self.snapshots, self.seed, spacing)
         states = read_array(self.snapshots, "subspace.snapshots", (None, run.model.grid.state_size))
         if len(states) < 2:
             raise IncompatibleError(f"{self.snapshots} holds one snapshot. Give two or more.")

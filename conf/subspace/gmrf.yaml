@@ -1,0 +1,2 @@
+# A Markov random field whose correlation length varies, fitted to few snapshots
+_target_: daenkit.subspaces.gmrf.GMRF

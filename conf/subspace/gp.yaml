@@ -1,0 +1,2 @@
+# A stationary Gaussian process, fitted to few snapshots
+_target_: daenkit.subspaces.gp.GP

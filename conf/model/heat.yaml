@@ -8,6 +8,8 @@ model:
 obs:
   stride: 8  # published: S^2 / 64 sensors
   sigma: null  # published: a signal-to-noise ratio of 50
+filter:
+  max_iterations: 20  # published, for the Krylov filters
 prior:
   mean: 0.0  # published
   variance: 0.0  # published

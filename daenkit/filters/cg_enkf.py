@@ -1,0 +1,22 @@
+"""The ensemble Kalman filter with the CG sampler (Bardsley et al., Algorithm 3)."""
+
+from daenkit.base.arrays import Generator, Vector
+from daenkit.filters.krylov import KrylovEnKF
+from daenkit.linalg.cg import cg_sampler
+from daenkit.linalg.covariance import LowRank
+from daenkit.linalg.krylov import Product, Sampled
+
+
+class CGEnKF(KrylovEnKF):
+    """Members come from N(x, P D^-1 P'), for the CG directions P and D = P' A P."""
+
+    name = "cg_enkf"
+
+    def minimise(self, hessian: Product, b: Vector, rng: Generator) -> Sampled[LowRank]:
+        return cg_sampler(hessian, b, self.N_ens, rng, self.tolerance, self.max_iterations)
+
+    def inflated(self, covariance: LowRank) -> LowRank:
+        return LowRank(self.inflation * covariance.factor)
+
+    def stored_states(self) -> int:
+        return 4 * self.N_ens + 2 * self.max_iterations

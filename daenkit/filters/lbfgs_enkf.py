@@ -1,0 +1,22 @@
+"""The ensemble Kalman filter with the LBFGS sampler (Bardsley et al., Algorithm 7)."""
+
+from daenkit.base.arrays import Generator, Vector
+from daenkit.filters.krylov import KrylovEnKF
+from daenkit.linalg.krylov import Product, Sampled
+from daenkit.linalg.lbfgs import InverseHessian, lbfgs_sampler
+
+
+class LBFGSEnKF(KrylovEnKF):
+    """Members come from N(x, B), for the LBFGS inverse Hessian B, which has full rank."""
+
+    name = "lbfgs_enkf"
+
+    def minimise(self, hessian: Product, b: Vector, rng: Generator) -> Sampled[InverseHessian]:
+        return lbfgs_sampler(hessian, b, self.N_ens, rng, self.tolerance, self.max_iterations)
+
+    def inflated(self, covariance: InverseHessian) -> InverseHessian:
+        c = self.inflation
+        return InverseHessian(c * covariance.steps, covariance.changes / c, c**2 * covariance.gamma)
+
+    def stored_states(self) -> int:
+        return 4 * self.N_ens + 4 * self.max_iterations

@@ -32,6 +32,10 @@ class RandomNetwork(Network):
     count: int | None = setting(None, "Variables observed. null takes a tenth of them.", at_least=0)
 
     def sampling(self, model: Model, rng: Generator) -> Selection:
+        chosen = rng.choice(model.grid.field_size, self.observed_count(model), replace=False)
+        return Selection(np.sort(chosen), model.grid.state_size)
+
+    def observed_count(self, model: Model) -> int:
         size = model.grid.field_size
         count = max(1, size // 10) if self.count is None else self.count
         if count > size:
@@ -39,7 +43,7 @@ class RandomNetwork(Network):
                 f"obs.count={count} exceeds the {size} variables of {model}. "
                 f"Choose obs.count up to {size}."
             )
-        return Selection(np.sort(rng.choice(size, count, replace=False)), model.grid.state_size)
+        return count
 
 
 class IndexNetwork(Network):

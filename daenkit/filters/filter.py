@@ -44,6 +44,11 @@ class Filter(Component, ABC):
         return
 
     @property
+    def inverts_errors(self) -> bool:
+        """Whether it factorises R or a sum with R, so that a correlated R must fit and invert."""
+        return True
+
+    @property
     def diagnostics(self) -> dict[str, str]:
         """Traces that analysis beliefs add to the result file: name and description."""
         return {}

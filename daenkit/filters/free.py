@@ -20,3 +20,7 @@ class Free(Filter):
 
     def analyse(self, belief: Gaussian, observation: Observation, problem: Problem) -> Gaussian:
         return belief
+
+    @property
+    def inverts_errors(self) -> bool:
+        return False

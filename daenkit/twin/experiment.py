@@ -12,6 +12,7 @@ from daenkit.filters.filter import Filter
 from daenkit.filters.prior import Prior
 from daenkit.filters.problem import Problem
 from daenkit.models.model import Model
+from daenkit.observations.correlated import CorrelatedErrors, require_dense_memory
 from daenkit.observations.network import Network
 from daenkit.subspaces.subspace import Subspace
 from daenkit.twin.options import Save, Skill
@@ -62,7 +63,16 @@ class Experiment(Component):
         self.prior.check(model)
         self.truth.check(model, self.obs, self.cycles)
         self.filter.check(self.problem())
+        self._check_errors()
         self._check_skill()
+
+    def _check_errors(self) -> None:
+        if not (self.obs.correlated and self.filter.inverts_errors):
+            return
+        require_dense_memory(self.obs.capacity(self.model), str(self.filter))
+        _, first = next(self.obs.schedule(self.model, stream(self.seed, Purpose.NETWORK)))
+        if isinstance(first.error, CorrelatedErrors):
+            first.error.require_distinct()
 
     def _check_skill(self) -> None:
         horizon, scored = self.skill.horizon, self.cycles - self.first_scored

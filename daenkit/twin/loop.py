@@ -12,6 +12,7 @@ from daenkit.base.streams import Purpose, stream
 from daenkit.filters.belief import Belief
 from daenkit.filters.filter import Filter
 from daenkit.filters.problem import Problem, Window
+from daenkit.observations.errors import require_invertible, require_resolvable
 from daenkit.observations.observation import Observation
 from daenkit.twin.experiment import Experiment
 
@@ -79,11 +80,23 @@ def cycle_through(
                 forecast = method.first_guess(problem)
             else:
                 forecast = method.forecast(belief or method.start(problem), datum.window, problem)
-            belief = _finite(method.analyse(_finite(forecast), datum.observation, problem))
+            belief = _finite(_analyse(method, _finite(forecast), datum.observation, problem))
         except np.linalg.LinAlgError as error:
             raise BlowUp(str(error)) from error
         yield Cycle(datum, forecast, belief)
         del forecast  # Or it would stay in memory beside the next one.
+
+
+def _analyse(method: Filter, belief: Belief, observation: Observation, problem: Problem) -> Belief:
+    """A breakdown that the observation errors caused is the user's to mend, and no blow-up."""
+    try:
+        return method.analyse(belief, observation, problem)
+    except np.linalg.LinAlgError:
+        if observation.size:
+            if method.inverts_errors:
+                require_invertible(observation.error)
+            require_resolvable(observation, belief.predict(observation.operator)[1], method)
+        raise
 
 
 def _finite(belief: Belief) -> Belief:

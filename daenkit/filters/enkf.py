@@ -3,17 +3,18 @@
 import numpy as np
 
 from daenkit.base.arrays import Matrix
+from daenkit.base.errors import IncompatibleError
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import setting
 from daenkit.filters.belief import Ensemble
-from daenkit.filters.ensemble import EnsembleFilter
+from daenkit.filters.inverting import InvertingFilter, centred
 from daenkit.filters.problem import Problem
-from daenkit.linalg.taper import gaspari_cohn
-from daenkit.models.grid import Grid
+from daenkit.filters.tapered import DenseTaper
+from daenkit.linalg.inversions import pseudo_inverse_factor
 from daenkit.observations.observation import Observation
 
 
-class EnKF(EnsembleFilter):
+class EnKF(InvertingFilter):
     """Each member assimilates the data plus its own draw of the error; the draws are centred."""
 
     name = "enkf"
@@ -24,29 +25,38 @@ class EnKF(EnsembleFilter):
 
     def check(self, problem: Problem) -> None:
         super().check(problem)
-        if self.cutoff is not None:
-            problem.grid.require_spatial("filter.cutoff", "Leave it out.")
+        if self.cutoff is None:
+            return
+        problem.grid.require_spatial("filter.cutoff", "Leave it out.")
+        if self.inversion in ("subspace", "low_rank"):
+            raise IncompatibleError(
+                f"filter.inversion={self.inversion} works in the ensemble's span, which the taper "
+                f"of filter.cutoff={self.cutoff:g} leaves. Drop the cutoff, or choose "
+                "filter.inversion=exact or pseudo."
+            )
         d, m = problem.grid.state_size, problem.obs.capacity(problem.model)
         require_memory(5 * m * (d + m), f"{self} with {m} observations", "Observe less.")
 
     def update(self, ensemble: Ensemble, observation: Observation, problem: Problem) -> Matrix:
-        """x_i + C H' (H C H' + R)^-1 (y + e_i - H x_i), with both covariances tapered."""
-        predicted = Ensemble(observation.operator(ensemble.members))
-        S = predicted.anomalies / (self.N_ens - 1)
-        cross, own = S.T @ ensemble.anomalies, S.T @ predicted.anomalies
-        if (cutoff := self.cutoff) is not None:
-            tapers = observation.remember(
-                "taper", lambda: _tapers(observation, problem.grid, cutoff)
+        """x_i + C H' (H C H' + R)^-1 (y + e_i - H x_i), for the ensemble's covariance C."""
+        predicted = np.ascontiguousarray(observation.operator(ensemble.members), dtype=float)
+        S, A, R = centred(predicted), ensemble.anomalies, observation.error
+        draws = R.sample(problem.rng, self.draw_count)
+        innovations = centred(draws[: self.N_ens])
+        innovations += observation.values
+        innovations -= predicted
+        if (cutoff := self.cutoff) is None:
+            members = self.gain(S, R, problem.rng, draws).increments(innovations, A)
+        else:
+            taper = observation.remember(
+                ("enkf taper", cutoff, self.N_ens),
+                lambda: DenseTaper(observation.positions, problem.grid, cutoff, self.N_ens),
             )
-            cross *= tapers[0]
-            own *= tapers[1]
-        errors = observation.error.sample(problem.rng, self.N_ens)
-        innovations = observation.values + (errors - errors.mean(axis=0)) - predicted.members
-        weights = np.linalg.solve(observation.error.add_to(own), innovations.T).T
-        return ensemble.members + weights @ cross
-
-
-def _tapers(observation: Observation, grid: Grid, cutoff: float) -> list[Matrix]:
-    """The taper between observations and variables, and among observations."""
-    targets = grid.positions(np.arange(grid.state_size)), observation.positions
-    return [gaspari_cohn(grid.distances(observation.positions, to), cutoff) for to in targets]
+            if self.inversion == "exact":
+                weights = taper.solve(S, R, innovations)
+            else:
+                X = pseudo_inverse_factor(taper.covariance(S), R, self.truncation)
+                weights = innovations @ X @ X.T
+            members = taper.spread(weights, S, A)
+        members += ensemble.members
+        return members

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daenkit.base.arrays import Array, Matrix, Vector
-from daenkit.base.kernels import kernel
+from daenkit.base.kernels import inline_kernel, kernel
 
 _HALO = 4
 
@@ -88,7 +88,7 @@ def _workspace(rows: int, columns: int) -> tuple[Array, Array, Array, Array]:
     return padded, fields, np.empty(size, np.uint32), np.empty((2, 4, size))
 
 
-@kernel
+@inline_kernel
 def _step(
     psi: Array, channel: Channel, padded: Array, fields: Array, corners: Array, weights: Array
 ) -> None:

@@ -7,18 +7,21 @@ from daenkit.results.reader import Result
 
 def digest(result: Result) -> str:
     settings, figures, repeats = result.settings, result.per_repeat, len(result.status)
-    shown = ("model", "filter", "subspace", "r", "N_ens", "beta")
-    heading = " ".join(f"{k}={settings[k]}" for k in shown if settings.get(k) is not None)
     cycles, seconds = figures["cycles_done"].sum(), figures["seconds"].sum()
     rows = {
         **_accuracy(result),
-        "status": _status(result),
+        "status": status_text(result),
         "time": f"{seconds:.3g} s for {repeats} x {settings['cycles']} cycles "
         f"({1e3 * seconds / max(cycles, 1):.3g} ms a cycle, "
         f"{figures['model_runs'].sum():.0f} model runs)",
         "result": str(result.path),
     }
-    return "\n".join([heading, *(f"{name:<12}{text}" for name, text in rows.items())])
+    return "\n".join([heading(result), *(f"{name:<12}{text}" for name, text in rows.items())])
+
+
+def heading(result: Result) -> str:
+    settings, shown = result.settings, ("model", "filter", "subspace", "r", "N_ens", "beta")
+    return " ".join(f"{k}={settings[k]}" for k in shown if settings.get(k) is not None)
 
 
 def _accuracy(result: Result) -> dict[str, str]:
@@ -37,7 +40,7 @@ def _with_error(result: Result, score: str) -> str:
     return f"{result.mean(score):.3g}" + ("" if math.isnan(error) else f" +/- {error:.2g}")
 
 
-def _status(result: Result) -> str:
+def status_text(result: Result) -> str:
     repeats, parts = len(result.status), []
     if count := result.status.count("diverged"):
         parts.append(f"diverged in {count} of {repeats} repeats")

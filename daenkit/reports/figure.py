@@ -4,12 +4,23 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 from cycler import cycler
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure, FigureBase
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from daenkit.base.arrays import Vector
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 """Okabe and Ito's palette, which colour-blind readers can tell apart."""
 MARKERS = "osD^vPX*"
+LOST = COLOURS[1]
+"""The colour that marks divergence and blow-ups."""
+RING: dict[str, Any] = {"marker": "o", "ms": 10, "mfc": "none", "mec": LOST, "mew": 1.1, "ls": ""}
+"""The mark round a point that lost a repeat."""
+_SCORE_NAMES = {"rmse": "RMSE", "crps": "CRPS", "innovation_rms": "innovation RMS"}
 
 
 def new_figure(
@@ -17,11 +28,53 @@ def new_figure(
 ) -> tuple[Figure, Any]:
     """A figure of `size` inches and its axes, as `Figure.subplots` returns them."""
     figure = Figure(figsize=size, layout="constrained")
-    axes = figure.subplots(rows, columns, **options)
-    for each in figure.axes:
+    return figure, new_panels(figure, rows, columns, **{"squeeze": True} | options)
+
+
+def new_panels(figure: FigureBase, rows: int, columns: int, **options: Any) -> Any:
+    """Axes (row, column) that fill a figure or a part of one."""
+    axes = figure.subplots(rows, columns, **{"squeeze": False} | options)
+    for each in np.ravel(axes):
         each.set_prop_cycle(cycler(color=COLOURS))
         each.spines[["top", "right"]].set_visible(False)
-    return figure, axes
+    return axes
+
+
+def scale_errors(axes: Axes, values: Vector, ceiling: float) -> None:
+    """Fit the y axis to the `values` up to `ceiling`, in logarithms if they span a decade."""
+    shown = values[np.abs(values) <= min(1e100, ceiling or np.inf)]
+    if not len(shown):
+        axes.set(ylim=(0, 1), yticks=[])
+        return
+    low, high, positive = shown.min(), shown.max(), shown[shown > 0]
+    if low >= 0 and len(positive) and high > 10 * positive.min():
+        # Rounding leaves a spread of 1e-16 where there is none.
+        low = max(positive.min(), 1e-7 * high)
+        margin = (high / low) ** 0.06
+        axes.set_ylim(low / margin, high * margin)
+        axes.set_yscale("log")
+        plain_ticks(axes.yaxis)
+    else:
+        margin = 0.07 * (high - low) or 0.1 * abs(high) or 1
+        axes.set_ylim(low - margin, high + margin)
+
+
+def plain_ticks(axis: Axis) -> None:
+    """Label a logarithmic axis 0.1, 0.2, 0.5 and not in powers of ten."""
+    low, high = sorted(axis.get_view_interval())
+    steps = (1, 2, 5) if high < 200 * low else (1,)
+    axis.set_major_locator(LogLocator(subs=steps))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def score_name(score: str) -> str:
+    return literal(_SCORE_NAMES.get(score, score))
+
+
+def literal(text: str) -> str:
+    """`text` as Matplotlib must be given it, lest a dollar sign start a formula."""
+    return text.replace("$", r"\$")
 
 
 def save_figure(figure: Figure, path: Path) -> Path:

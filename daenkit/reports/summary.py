@@ -1,19 +1,138 @@
-"""Results side by side, a row each."""
+"""Results side by side, a row each: as text, CSV or JSON."""
 
+import csv
+import io
+import json
+import math
 from collections.abc import Sequence
+from typing import Any
 
+from daenkit.base.checks import spell
+from daenkit.reports.pool import Pool
+from daenkit.reports.variation import Variation, brief, is_number
 from daenkit.results.reader import Result
 
+_LACKING = "-"
 
-def summary_table(results: Sequence[Result]) -> str:
-    """A plain-text table with the settings that vary and the main scores."""
-    settings = [result.settings for result in results]
-    keys = list(dict.fromkeys(key for each in settings for key in each))
-    varying = [key for key in keys if len({repr(s[key]) for s in settings if key in s}) > 1]
-    rows = [[*varying, "rmse", "spread", "not ok"]]
-    for result, each in zip(results, settings, strict=True):
-        scores = [f"{result.mean(name):.3g}" for name in ("rmse", "spread")]
-        lost = sum(status != "ok" for status in result.status)
-        rows.append([*(str(each.get(key, "")) for key in varying), *scores, str(lost)])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+def figures_of(pool: Pool) -> dict[str, Any]:
+    """The figures of one row, under their names in CSV and JSON. None where there is no number."""
+    figures = {
+        "rmse": pool.mean("rmse"),
+        "rmse_se": pool.standard_error("rmse"),
+        "spread": pool.mean("spread"),
+        "crps": pool.mean("crps"),
+        "innovation_rms": pool.mean("innovation_rms"),
+        "innovation_rms_se": pool.standard_error("innovation_rms"),
+        "innovation_ratio": pool.mean("innovation_ratio"),
+        "repeats": len(pool.status),
+        "diverged": pool.status.count("diverged"),
+        "blew_up": pool.status.count("blew_up"),
+        "model_runs": pool.cost("model_runs"),
+        "seconds": pool.cost("seconds"),
+    }
+    return {name: value if math.isfinite(value) else None for name, value in figures.items()}
+
+
+def summary_table(results: Sequence[Result], variation: Variation | None = None) -> str:
+    """A plain-text table with the settings that vary and the main scores.
+
+    `variation` is that of the set from which `results` were picked, if they were.
+    """
+    variation = variation or Variation(results)
+    results = _in_order(results, variation)
+    rows = [variation.values_of(result, variation.keys) for result in results]
+    keys = variation.keys or ["model", "filter"]
+    if len({tuple(row.items()) for row in rows}) < len(rows):
+        keys = [*keys, "file"]
+    rows = [variation.values_of(r, keys) | {"file": r.path} for r in results]
+    return score_table(keys, rows, [Pool([result]) for result in results])
+
+
+def score_table(
+    keys: Sequence[str],
+    settings: Sequence[dict[str, Any]],
+    pools: Sequence[Pool],
+    innovations: bool = False,
+) -> str:
+    """A row a pool. Innovation scores show if asked for, or if any pool has no truth."""
+    rows = [figures_of(pool) for pool in pools]
+    has_truth = ["rmse" in pool.results[0] for pool in pools]
+    columns = [[key, *(_setting(each, key) for each in settings)] for key in keys]
+
+    def add(name: str, form: str, heading: str = "") -> None:
+        cells = (_LACKING if row[name] is None else format(row[name], form) for row in rows)
+        columns.append([heading or name, *cells])
+
+    for score, wanted in (("rmse", any(has_truth)), ("innovation_rms", not all(has_truth))):
+        if wanted or (innovations and score != "rmse"):
+            add(score, "#.4g")
+            if any(row[f"{score}_se"] is not None for row in rows):
+                add(f"{score}_se", "#.2g", "+/-")
+    if innovations or not all(has_truth):
+        add("innovation_ratio", "#.3g")
+    add("spread", "#.3g")
+    if any(has_truth):
+        add("crps", "#.3g")
+    for name in ("diverged", "blew_up")[: 1 + any(row["blew_up"] for row in rows)]:
+        columns.append([name, *(f"{row[name]}/{row['repeats']}" for row in rows)])
+    add("model_runs", ".0f")
+    add("seconds", ".3f")
+    for number, column in enumerate(columns):
+        width = max(map(len, column))
+        column[:] = [c.ljust(width) if number < len(keys) else c.rjust(width) for c in column]
+    return "\n".join("  ".join(line) for line in zip(*columns, strict=True))
+
+
+def summary_json(results: Sequence[Result], variation: Variation) -> str:
+    """A list with an object a result: its file, every setting under its dotted key, its figures."""
+    records = [_record(result) for result in _in_order(results, variation)]
+    return "[\n" + ",\n".join(json.dumps(record, allow_nan=False) for record in records) + "\n]"
+
+
+def summary_csv(results: Sequence[Result], variation: Variation) -> str:
+    """The file, model, filter, settings that vary and figures; last, the settings that follow."""
+    figures = figures_of(Pool(results[:1]))
+    names = ["file", "model", "filter", *variation.keys, *figures, *variation.followers]
+    names = list(dict.fromkeys(names))
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_cell, names))
+    for record in map(_record, _in_order(results, variation)):
+        writer.writerow(
+            ""
+            if name not in record or (name in figures and record[name] is None)
+            else _cell(record[name])
+            for name in names
+        )
+    return text.getvalue().removesuffix("\n")
+
+
+def _in_order(results: Sequence[Result], variation: Variation) -> list[Result]:
+    wanted = set(results)
+    return [result for result in variation.sorted(variation.keys) if result in wanted]
+
+
+def _record(result: Result) -> dict[str, Any]:
+    settings = result.settings
+    names = {"file": str(result.path), "model": settings["model"], "filter": settings["filter"]}
+    return names | settings | names | figures_of(Pool([result]))
+
+
+def _setting(settings: dict[str, Any], key: str) -> str:
+    if key not in settings:
+        return _LACKING
+    return _printable(str(settings[key])) if key == "file" else brief(settings[key])
+
+
+def _cell(value: Any) -> Any:
+    """A number, or text that no spreadsheet takes for a formula."""
+    if is_number(value):
+        return value
+    text = json.dumps(value) if isinstance(value, list) else spell(value)
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@"))
+    return "'" * is_formula + _printable(text)
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

@@ -38,11 +38,20 @@ class Result:
 
     def read(self, name: str, index: Any = ()) -> Array:
         """The variable `name`, or the slice `index` of it."""
+        with self._dataset(name) as dataset:
+            return np.asarray((dataset.asstr() if dataset.dtype.kind == "O" else dataset)[index])
+
+    def shape(self, name: str) -> tuple[int, ...]:
+        """The shape of the variable `name`, without reading it."""
+        with self._dataset(name) as dataset:
+            return dataset.shape
+
+    @contextlib.contextmanager
+    def _dataset(self, name: str) -> Iterator[h5py.Dataset]:
         if name not in self:
             raise KeyError(f"{self.path} has no {name}; it has {', '.join(sorted(self.variables))}")
         with _opened(self.path) as file:
-            dataset = file[name]
-            return np.asarray((dataset.asstr() if dataset.dtype.kind == "O" else dataset)[index])
+            yield file[name]
 
     @property
     def attributes(self) -> dict[str, Any]:
@@ -122,6 +131,6 @@ def _opened(path: Path) -> Iterator[h5py.File]:
             yield file
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-        reason = str(error).splitlines()[0]
+    except (OSError, KeyError, ValueError, TypeError, AttributeError, RuntimeError) as error:
+        reason = str(error).partition("\n")[0]
         raise InputError(f"{path} is damaged or not a daenkit result ({reason}).") from None

@@ -1,0 +1,46 @@
+"""Run every combination of the values given, pick the best, and score it again on fresh seeds.
+
+The best of many noisy scores is too good, so quote the fresh one. A candidate that loses a repeat
+never beats one that loses none.
+
+examples:
+  daenkit tune filter=reduced_enkf r=8 beta=0.003,0.01,0.03,0.1,0.3 repeats=3
+  daenkit tune filter=enkf N_ens=10,20 filter.cutoff=30,60,120 beta=0.01,0.03,0.1 --each N_ens
+"""
+
+import argparse
+
+from daenkit.base.errors import InputError
+from daenkit.cli.arguments import add_keys, add_overrides, plan_from
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_overrides(parser)
+    parser.add_argument(
+        "--by",
+        choices=("rmse", "innovations"),
+        help="the score to pick by (default: rmse, or innovations if there is no truth)",
+    )
+    add_keys(parser, "--each", "pick a best for each value of KEY, not among them")
+    parser.add_argument(
+        "--fresh",
+        type=int,
+        metavar="N",
+        help="twins to score the best on (default: as many as picked it, at least 3); 0 for none",
+    )
+    parser.add_argument("--json", action="store_true", help="print a list, an object a best")
+    parser.add_argument("-m", "--multirun", action="store_true", help=argparse.SUPPRESS)
+
+
+def main(arguments: argparse.Namespace) -> int:
+    if arguments.fresh is not None and not 0 <= arguments.fresh <= 100_000:
+        raise InputError(f"--fresh {arguments.fresh} is not valid. Give 0 to 100000 twins.")
+
+    from daenkit.cli.tuning import tune
+    from daenkit.reports.tuning import choices_json, choices_text
+
+    plan = plan_from(arguments, multirun=True)
+    choices, status = tune(plan, arguments.by, arguments.each, arguments.fresh, arguments.words)
+    if choices or arguments.json:
+        print((choices_json if arguments.json else choices_text)(choices))
+    return status

@@ -1,22 +1,24 @@
 """The filter's initial guess."""
 
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from daenkit.base.arrays import Vector
+from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.settings import Component, setting
 from daenkit.base.streams import Purpose, stream
 from daenkit.filters.belief import Gaussian
 from daenkit.inputs.arrays import read_array
-from daenkit.linalg.covariance import Covariance, Diagonal, ScaledIdentity
+from daenkit.inputs.covariances import read_covariance
+from daenkit.linalg.covariance import Covariance, Dense, Diagonal, ScaledIdentity
 from daenkit.models.model import Model
 from daenkit.subspaces.snapshots import FreeRun
 
 
 class Prior(Component):
-    """A Gaussian with independent variables."""
+    """A Gaussian, whose variables are independent unless a file gives their covariance."""
 
     group = "prior"
 
@@ -32,11 +34,20 @@ class Prior(Component):
         at_least=0,
         file=True,
     )
+    covariance: str | None = setting(
+        None, "A file with the full covariance, in place of variance.", file=True
+    )
+
+    def unused(self) -> set[str]:
+        return set() if self.covariance is None else {"variance"}
 
     def check(self, model: Model) -> None:
-        for name in ("mean", "variance"):
-            if getattr(self, name) not in ("climate", "model"):
-                self._vector(name, model)
+        if self.mean not in ("climate", "model"):
+            self._vector("mean", model)
+        if self.covariance is not None:
+            _stored(self.covariance, model)
+        elif self.variance != "climate":
+            self._vector("variance", model)
 
     def belief(self, run: FreeRun) -> Gaussian:
         return Gaussian(self._mean(run), self._covariance(run))
@@ -49,6 +60,8 @@ class Prior(Component):
         return self._vector("mean", run.model)
 
     def _covariance(self, run: FreeRun) -> Covariance:
+        if self.covariance is not None:
+            return _stored(self.covariance, run.model)
         if self.variance == "climate":
             return Diagonal(run.climate()[1].copy())
         variances = self._vector("variance", run.model)
@@ -63,10 +76,26 @@ class Prior(Component):
             )
         if not isinstance(value, str):
             return np.full(size, value, dtype=float)
-        vector = read_array(value, f"prior.{name}", (size,)).copy()
+        vector = read_array(value, f"prior.{name}", (size,), model.grid.shape)
         if name == "variance" and vector.min() < 0:
             raise InputError(
                 f"prior.variance: {value} is negative at index {vector.argmin()}. "
                 "Give variances of 0 or more."
             )
         return vector
+
+
+class SingularPrior(Dense):
+    """A covariance that can be drawn from, such as a small sample's, but not inverted."""
+
+    @cached_property
+    def _cholesky(self) -> Matrix:
+        raise IncompatibleError(
+            "prior.covariance is singular, and this filter must invert it. Add a variance to its "
+            "diagonal, or choose filter=enkf."
+        )
+
+
+def _stored(source: str, model: Model) -> Dense:
+    matrix, is_singular = read_covariance(source, "prior.covariance", model.grid.state_size)
+    return SingularPrior(matrix) if is_singular else Dense(matrix)

@@ -1,23 +1,134 @@
 """Reading one numerical array from a user's file."""
 
+import logging
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
-from daenkit.base.arrays import Array
+from daenkit.base.arrays import Array, Matrix
 from daenkit.base.errors import InputError
+from daenkit.inputs.containers import Variable, open_container
+from daenkit.inputs.memo import read_once
+from daenkit.inputs.text_matrix import TextMatrix, read_text_matrix
+
+log = logging.getLogger(__name__)
+
+Shape = tuple[int | None, ...]
+
+_SAMPLE_AXES = ("time", "cycle", "snapshot", "member", "rank", "mode")
 
 
-def read_array(source: str, key: str, shape: tuple[int | None, ...]) -> Array:
-    """The finite float array in `source`, which the setting `key` names.
+class Wanted(NamedTuple):
+    """The shape that a caller needs."""
 
-    `shape` is what the caller needs; None stands for any length.
+    shape: Shape
+    """None stands for any length."""
+    field: tuple[int, ...] = ()
+    """A grid's shape, which may stand in the file for the last axis."""
+    square: bool = False
+
+    def fits(self, shape: tuple[int, ...]) -> bool:
+        if len(shape) != len(self.shape) or 0 in shape or (self.square and shape[0] != shape[1]):
+            return False
+        return all(mine in (None, found) for mine, found in zip(self.shape, shape, strict=True))
+
+    def view(self, shape: tuple[int, ...]) -> tuple[int, ...] | None:
+        """The shape that fits and holds the same numbers in the same order, if there is one."""
+        lead = len(self.shape) - 1
+        views = [shape]
+        if self.field and shape[-len(self.field) :] == self.field:
+            views.append((*shape[:lead], math.prod(shape[lead:])))
+        if not lead and math.prod(shape) == max(shape, default=1):
+            views.append((math.prod(shape),))
+        return next(filter(self.fits, views), None)
+
+    def __str__(self) -> str:
+        if self.square and None in self.shape:
+            return "a square matrix"
+        return f"({', '.join('any' if n is None else str(n) for n in self.shape)})"
+
+
+def read_array(
+    source: str, key: str, shape: Shape, field: tuple[int, ...] = (), usual: str = ""
+) -> Array:
+    """The finite float array in `source`, which the setting `key` names, as a new array.
+
+    `source` is a .npy, .npz, HDF5, NetCDF or text file, or `file:variable`. Without a variable,
+    the one called `usual` is taken, or the only one. See `Wanted` for `shape` and `field`.
     """
-    try:
-        array = np.load(source, allow_pickle=False).astype(float)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{key}: cannot read {source}: {error}") from None
-    fits = array.ndim == len(shape) and all(
-        wanted in (None, found) for wanted, found in zip(shape, array.shape, strict=True)
+    return _read(source, key, Wanted(shape, field), usual).copy()
+
+
+def read_square(source: str, key: str, size: int | None = None) -> Matrix:
+    """Like `read_array`, for a square matrix."""
+    return _read(source, key, Wanted((size, size), square=True), "").copy()
+
+
+def _read(source: str, key: str, wanted: Wanted, usual: str) -> Array:
+    def read(path: str, part: str) -> Array:
+        with open_container(path, part) as container:
+            if container is None:
+                text = read_text_matrix(path, is_vector=len(wanted.shape) == 1)
+                array, where = fit_text(path, text, wanted)
+            else:
+                array, where = fit_variable(
+                    container.variables[container.pick(part, usual)], wanted
+                )
+        require_finite_entries(array, where)
+        return array
+
+    return read_once(source, key, (wanted, usual), read)
+
+
+def fit_variable(
+    variable: Variable, wanted: Wanted, repeat: int = 0
+) -> tuple[Array, Callable[[int], str]]:
+    """The variable in the wanted shape, and a function that names a place in its flat order."""
+    by_repeat = variable.dimensions[:1] == ("repeat",)
+    shape, dimensions = variable.shape[by_repeat:], variable.dimensions[by_repeat:]
+    view = _view(variable.source, shape, wanted)
+    # A square array fits either way round, so only the names of its axes can tell.
+    for length, name in zip(wanted.shape, dimensions, strict=False):
+        if length and name in _SAMPLE_AXES and None in wanted.shape:
+            raise InputError(f"{variable.source} has the axes {dimensions}. Transpose it.")
+
+    def where(place: int) -> str:
+        return f"{variable.source}, entry {list(map(int, np.unravel_index(place, shape)))}"
+
+    return variable.numbers(repeat if by_repeat else ()).reshape(view), where
+
+
+def fit_text(path: str, text: TextMatrix, wanted: Wanted) -> tuple[Array, Callable[[int], str]]:
+    """Like `fit_variable`, for the numbers of a text file."""
+    values, lines = text.values, text.lines
+    if text.counts_columns and wanted.view(values[1:].shape):
+        if wanted.view(values.shape):
+            raise InputError(
+                f"{path}, line {lines[0]}: 0, 1, 2, ... may be a header or a row of numbers. "
+                "Delete the line if it is a header; if not, write its first number as 0.0."
+            )
+        log.info("%s: line %d is taken for a header that numbers the columns.", path, lines[0])
+        values, lines = values[1:], lines[1:]
+
+    def where(place: int) -> str:
+        row, column = divmod(place, values.shape[1])
+        return f"{path}, line {lines[row]}, number {column + 1}"
+
+    return values.reshape(_view(path, values.shape, wanted)), where
+
+
+def _view(source: str, shape: tuple[int, ...], wanted: Wanted) -> tuple[int, ...]:
+    if view := wanted.view(shape):
+        return view
+    way_out = (
+        "Transpose it." if wanted.view(shape[::-1]) else "Check the file and the model's size."
     )
-    if not fits or not np.isfinite(array).all():
-        raise InputError(f"{key}: {source} must hold finite numbers of shape {shape}.")
-    return np.ascontiguousarray(array)
+    raise InputError(f"{source} has the shape {shape}, and {wanted} is needed. {way_out}")
+
+
+def require_finite_entries(array: Array, where: Callable[[int], str]) -> None:
+    for place in np.flatnonzero(~np.isfinite(array))[:1]:
+        state = "missing" if np.isnan(array.flat[place]) else "infinite"
+        raise InputError(f"{where(int(place))} is {state}. Give a finite number.")

@@ -7,7 +7,7 @@ import numpy as np
 from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.base.errors import InputError
 from daenkit.base.settings import setting
-from daenkit.inputs.arrays import read_array
+from daenkit.inputs.arrays import read_square
 from daenkit.models.grid import Grid
 from daenkit.models.model import Model
 
@@ -33,7 +33,7 @@ class Linear(Model):
             return None
         rows = self.matrix
         if isinstance(rows, str):
-            rows = read_array(rows, "model.matrix", (None, None)).tolist()
+            return read_square(rows, "model.matrix")
         if not rows or any(len(row) != len(rows) for row in rows):
             raise InputError(
                 f"model.matrix is not square: each of its {len(rows)} rows needs as many entries."

@@ -8,10 +8,12 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from daenkit.base.arrays import Generator, Matrix, Vector
-from daenkit.base.errors import IncompatibleError
+from daenkit.base.arrays import Array, Generator, Matrix, Vector
+from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.settings import Component, setting
-from daenkit.linalg.covariance import Diagonal
+from daenkit.inputs.covariances import read_covariance
+from daenkit.inputs.times import Clock
+from daenkit.linalg.covariance import Covariance, Dense, Diagonal
 from daenkit.models.model import Model
 from daenkit.observations.errors import error_covariance
 from daenkit.observations.observation import Observation
@@ -33,7 +35,12 @@ class Network(Component, ABC):
         "identity", "A function applied to each observed value, before the error is added."
     )
     correlation_length: float = setting(
-        0.0, "Errors correlate as exp(-distance / length), in grid points.", at_least=0
+        0.0,
+        "Errors in a layer correlate as exp(-distance / length) along each axis, in grid points.",
+        at_least=0,
+    )
+    covariance: str | None = setting(
+        None, "A file with the full R, in place of sigma and correlation_length.", file=True
     )
     assume_diagonal: bool = setting(False, "Hide the errors' correlation from the filter.")
 
@@ -42,11 +49,22 @@ class Network(Component, ABC):
         """The operator of one twin, before `operator` is applied."""
 
     def unused(self) -> set[str]:
+        if self.covariance is not None:
+            return {"sigma", "correlation_length"}
         return set() if self.has_correlated_errors else {"assume_diagonal"}
+
+    def overruled(self) -> dict[str, str]:
+        """Keys that lose their usual meaning under this network, each with the reason."""
+        return {}
+
+    @property
+    def clock(self) -> Clock | None:
+        """What turns dates into model times, if this network has dates."""
+        return None
 
     @property
     def has_correlated_errors(self) -> bool:
-        return self.correlation_length > 0
+        return self.correlation_length > 0 or self.covariance is not None
 
     @property
     def correlated(self) -> bool:
@@ -64,9 +82,16 @@ class Network(Component, ABC):
         """The number of cycles, if the network itself fixes it."""
         return None
 
+    def steps(self, model: Model) -> Iterator[int]:
+        """For each cycle, the model steps since time 0."""
+        return (step for step, _ in self.schedule(model, np.random.default_rng(0)))
+
     def check(self, model: Model) -> None:
         """Raise InputError unless this network can observe `model`."""
         example = self._example(model)
+        if self.covariance is not None:
+            self.stored_errors(example.size)
+            return
         if self.sigma is None:
             model.default_sigma(example)
         if self.correlation_length:
@@ -75,15 +100,24 @@ class Network(Component, ABC):
     def schedule(self, model: Model, rng: Generator) -> Iterator[tuple[int, Observation]]:
         """For each cycle, the model steps since time 0 and the observation with its true R."""
         sampling = self.sampling(model, rng)
-        sigma = model.default_sigma(sampling) if self.sigma is None else self.sigma
+        sigma = self.sigma if self.covariance is None else np.nan
+        sigma = model.default_sigma(sampling) if sigma is None else sigma
         positions = model.grid.positions(sampling.indices)
         template = self.instruments(model, sampling, positions, np.full(sampling.size, sigma))
         return ((step, template) for step in itertools.count(self.interval, self.interval))
 
     def instruments(
-        self, model: Model, sampling: Operator, positions: Matrix, sigmas: Vector
+        self,
+        model: Model,
+        sampling: Operator,
+        positions: Matrix,
+        sigmas: Vector,
+        stations: Array | None = None,
     ) -> Observation:
-        """An observation whose values are still to be filled in."""
+        """An observation whose values are still to be filled in.
+
+        `stations` are its rows of `covariance`, if it does not take them all.
+        """
         operator = sampling
         if self.operator != "identity":
             if not isinstance(sampling, LinearOperator):
@@ -91,8 +125,30 @@ class Network(Component, ABC):
                     f"{self} has its own nonlinear operator. Drop obs.operator."
                 )
             operator = Transformed(sampling, POINTWISE[self.operator])
-        error = error_covariance(sigmas, positions, model.grid, self.correlation_length)
+        error: Covariance
+        if self.covariance is None:
+            length = self.correlation_length
+            error = error_covariance(sigmas, positions, model.grid, length, sampling.indices)
+        elif stations is None:
+            error = Dense(self.stored_errors(sampling.size))
+        else:
+            error = Dense(self.stored_errors()[np.ix_(stations, stations)])
         return Observation(np.zeros(sampling.size), operator, error, positions)
+
+    def stored_errors(self, size: int | None = None) -> Matrix:
+        """The R in the file `covariance`, which must have `size` rows."""
+        R, is_singular = read_covariance(str(self.covariance), "obs.covariance")
+        if size not in (None, len(R)):
+            raise IncompatibleError(
+                f"obs.covariance: {self.covariance} has {len(R)} rows, and {self} observes {size} "
+                "places. Give a row and a column for each."
+            )
+        if is_singular:
+            raise InputError(
+                f"obs.covariance: {self.covariance} is singular. Add to its diagonal the variance "
+                "that each observation has of its own."
+            )
+        return R
 
     def as_assumed(self, observation: Observation) -> Observation:
         """`observation` as the filter is told of it."""

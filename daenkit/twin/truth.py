@@ -1,6 +1,7 @@
 """The truth of a twin experiment."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable
 from typing import Any, Literal
 
@@ -11,6 +12,7 @@ from daenkit.filters.problem import Problem, Window
 from daenkit.models.model import Model
 from daenkit.observations.network import Network
 from daenkit.subspaces.snapshots import require_finite
+from daenkit.twin.nature_run import nature_run
 
 
 class Truth(Component):
@@ -24,12 +26,22 @@ class Truth(Component):
     model: dict[str, Any] = setting(
         {}, "Model settings that differ in the truth, as in truth.model.forcing=9."
     )
+    path: str | None = setting(
+        None, "A nature run (time, state) to take as the truth, or another result.", file=True
+    )
+
+    def unused(self) -> set[str]:
+        return set() if self.path is None else {"start", "model"}
 
     def exists(self, obs: Network) -> bool:
-        """False when real observations are assimilated."""
-        return not obs.measured
+        """False when real observations are assimilated, and no file gives their truth."""
+        return self.path is not None or not obs.measured
 
     def check(self, model: Model, obs: Network, cycles: int) -> None:
+        if self.path is not None:
+            steps = itertools.islice(obs.steps(model), cycles)
+            nature_run(self.path, model, obs.clock).require(steps)
+            return
         known = schema_of(type(model))
         for name in self.model.keys() - known.keys():
             hint = did_you_mean(name, known) or f" It has {', '.join(known)}."
@@ -43,6 +55,9 @@ class Truth(Component):
 
     def follower(self, problem: Problem, rng: Generator) -> Callable[[Window], Vector]:
         """A function that gives the truth at the end of each window in turn."""
+        if self.path is not None:
+            run = nature_run(self.path, problem.model, problem.obs.clock)
+            return lambda window: run.at(round(window.time / run.dt) + window.steps)
         nature = self._model(problem.model).nature(rng)
         if self.start == "prior":
             state = problem.initial.mean + problem.initial.covariance.sample(rng, 1)[0]

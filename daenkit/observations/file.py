@@ -1,0 +1,218 @@
+"""Observations that were made elsewhere, and come in a file."""
+
+import dataclasses
+import functools
+import itertools
+import logging
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from daenkit.base.arrays import Array, Generator, Vector
+from daenkit.base.checks import spell
+from daenkit.base.errors import IncompatibleError, InputError
+from daenkit.base.settings import setting
+from daenkit.inputs.memo import read_once
+from daenkit.inputs.observations import Table, read_table
+from daenkit.inputs.times import Clock, are_dates, date_in, seconds_in
+from daenkit.models.model import Model
+from daenkit.observations.file_timetable import Timetable, arrange
+from daenkit.observations.network import Network
+from daenkit.observations.observation import Observation
+from daenkit.observations.operators import LinearOperator
+
+log = logging.getLogger(__name__)
+
+_POINT_NETWORKS = tuple(f"daenkit.observations.{name}." for name in ("points", "clustered", "file"))
+"""The modules whose operators follow from the places that a result stores."""
+_TEMPLATES_KEPT = 8
+
+
+class FileNetwork(Network):
+    """The times, places, values and errors in a file. Each of its times is a cycle."""
+
+    name = "file"
+    measured = True
+
+    path: str | None = setting(
+        None, "CSV, TSV, HDF5, NetCDF, .npz, or the result of another run.", file=True
+    )
+    missing: float | None = setting(None, "A value that marks a gap, such as -999.")
+    start: str | None = setting(None, "For dates: the date of model time 0, as 2024-01-31T06:00.")
+    unit: str | None = setting(None, "For dates: the length of a unit of model time, as 6h or 5d.")
+    date_format: str | None = setting(
+        None, "For dates that do not have the year first: their strptime format, as %d/%m/%Y."
+    )
+
+    def unused(self) -> set[str]:
+        unused, columns = super().unused(), self._table.columns
+        if not are_dates(columns["time"]):
+            unused |= {"start", "unit", "date_format"}
+        return unused if self._table.lacks_sigmas else unused | {"sigma"}
+
+    def overruled(self) -> dict[str, str]:
+        return {
+            "cycles": "every time in obs.path is a cycle",
+            "obs.interval": "the times in obs.path set the analyses, and it only spaces the "
+            "snapshots and the climate",
+        }
+
+    @property
+    def clock(self) -> Clock | None:
+        if not are_dates(self._table.columns["time"]) or self.start is None or self.unit is None:
+            return None
+        start = date_in(self.start)
+        start = date_in(self.start, self.date_format) if start is None else start
+        if start is None:
+            raise InputError(f"obs.start={self.start} is not a date. Write it as 2024-01-31T06:00.")
+        if (seconds := seconds_in(self.unit)) is None:
+            raise InputError(
+                f"obs.unit={self.unit} is not a fixed length of time. Give a number and one of "
+                "s, min, h, d and w, as in obs.unit=6h."
+            )
+        return Clock(start, seconds, self.date_format)
+
+    def sampling(self, model: Model, rng: Generator) -> LinearOperator:
+        """The operator of all the file's stations."""
+        return self._timetable(model).places.operator(model.grid)
+
+    def is_linear(self, model: Model) -> bool:
+        return self.operator == "identity"
+
+    def capacity(self, model: Model) -> int:
+        return self._timetable(model).capacity
+
+    def cycle_count(self, model: Model) -> int:
+        return len(self._timetable(model).steps)
+
+    def steps(self, model: Model) -> Iterator[int]:
+        return iter(self._timetable(model).steps.tolist())
+
+    def check(self, model: Model) -> None:
+        timetable = self._timetable(model)
+        if self.covariance is not None:
+            self.stored_errors(len(timetable.places.indices))
+        elif self.correlation_length:
+            model.grid.require_spatial("obs.correlation_length", "Leave it at 0.")
+        self._usual_sigma(model)
+        if self._table.origin:
+            self._check_origin(self._table.origin["obs"], model)
+
+    def schedule(self, model: Model, rng: Generator) -> Iterator[tuple[int, Observation]]:
+        timetable = self._timetable(model)
+        sigmas = np.where(np.isnan(timetable.sigmas), self._usual_sigma(model), timetable.sigmas)
+
+        # Filters keep what they derive from a set of instruments on its template.
+        @functools.lru_cache(_TEMPLATES_KEPT)
+        def template(stations: bytes, sigmas: bytes) -> Observation:
+            chosen = np.frombuffer(stations, timetable.stations.dtype)
+            return self._template(model, timetable, chosen, np.frombuffer(sigmas).copy())
+
+        cycles = itertools.starmap(slice, itertools.pairwise(timetable.bounds))
+        for step, cycle in zip(self.steps(model), cycles, strict=True):
+            instruments = template(timetable.stations[cycle].tobytes(), sigmas[cycle].tobytes())
+            yield step, instruments.with_values(timetable.values[cycle].copy())
+
+    def _template(
+        self, model: Model, timetable: Timetable, stations: Array, sigmas: Vector
+    ) -> Observation:
+        places = timetable.places.take(stations)
+        sampling = places.operator(model.grid)
+        return self.instruments(model, sampling, places.positions, sigmas, stations)
+
+    def _usual_sigma(self, model: Model) -> float:
+        """The error of the rows that give none. NaN if no row needs it."""
+        if self.covariance is not None or not self._table.lacks_sigmas:
+            return np.nan
+        return model.default_sigma(self._example(model)) if self.sigma is None else self.sigma
+
+    @property
+    def _source(self) -> str:
+        if self.path is None:
+            raise InputError("obs=file needs a file. Give obs.path=observations.csv.")
+        return self.path
+
+    @property
+    def _table(self) -> Table:
+        def read(path: str, part: str) -> Table:
+            table = read_table(path, part, self.date_format)
+            if self.missing is None:
+                return table
+            values = table.columns["value"]
+            # The mark may have been stored in single precision.
+            gaps = np.isclose(values, self.missing, rtol=1e-7, atol=0)
+            columns = table.columns | {"value": np.where(gaps, np.nan, values)}
+            return dataclasses.replace(table, columns=columns)
+
+        return read_once(self._source, "obs.path", ("table", self.date_format, self.missing), read)
+
+    def _timetable(self, model: Model) -> Timetable:
+        table, clock = self._table, self.clock
+
+        def read(path: str, _part: str) -> Timetable:
+            if table.origin:
+                _check_grid(path, table.origin["grid"], model)
+            timetable = arrange(table, model, clock)
+            if self.covariance is not None:
+                _check_stations(path, table, timetable)
+            return timetable
+
+        purpose = (table, model.grid, model.dt, clock, self.covariance is None)
+        return read_once(self._source, "obs.path", purpose, read)
+
+    def _check_origin(self, origin: dict[str, Any], model: Model) -> None:
+        """A result stores places and standard deviations, but no operator and no correlation."""
+        subject = f"obs.path: {self.path} was made with"
+        if not str(origin.get("_target_")).startswith(_POINT_NETWORKS):
+            raise IncompatibleError(
+                f"{subject} obs={origin.get('name')}, whose operator a result does not store. "
+                "For the same data, run that network again with the same seed."
+            )
+        if (operator := origin.get("operator", "identity")) != self.operator:
+            raise IncompatibleError(
+                f"{subject} obs.operator={operator}, and this run has {self.operator}. "
+                f"Set obs.operator={operator}."
+            )
+        for name in ("covariance", "correlation_length"):
+            if origin.get(name) and not self.has_correlated_errors:
+                raise IncompatibleError(
+                    f"{subject} correlated errors. Set obs.{name}={spell(origin[name])}, and "
+                    "obs.assume_diagonal=true if the filter is not to know."
+                )
+
+
+def _check_grid(path: str, stored: dict[str, Any], model: Model) -> None:
+    grid = model.grid
+    theirs, ours = (stored["layers"], *stored["shape"]), (grid.layers, *grid.shape)
+    if theirs != ours or tuple(stored["periodic"]) != grid.periodic:
+        raise IncompatibleError(
+            f"{path} was made on another grid than that of {model}: (layers, *shape) is {theirs} "
+            f"there and {ours} here, or they wrap differently. Choose the same model and size."
+        )
+
+
+def _check_stations(path: str, table: Table, timetable: Timetable) -> None:
+    """See that each row of a given R belongs to one station, and say so where it may surprise."""
+    for k in timetable.repeats()[:1]:
+        raise InputError(
+            f"{table.where(timetable.rows[k])}: this place is observed twice at one time, and "
+            "obs.covariance has one row a place. Keep one of the two."
+        )
+    if "sigma" in table.columns and not table.origin:
+        log.warning("%s: obs.covariance takes the place of its sigma.", path)
+    count = len(timetable.places.indices)
+    if table.stations and np.array_equal(timetable.stations, timetable.rows % table.stations):
+        return
+    if table.stations:
+        raise InputError(
+            f"the places in {path} change with time, so the rows of obs.covariance cannot be "
+            "matched to them. Give the observations as a table, one to a row."
+        )
+    in_file = timetable.stations[np.argsort(timetable.rows)]
+    if not np.array_equal(in_file[:count], np.arange(count)):
+        log.warning(
+            "the rows of obs.covariance are taken to follow the %d places of %s by rising index, "
+            "and not as the file lists them.",
+            *(count, path),
+        )

@@ -1,0 +1,124 @@
+"""The rows of an observation file, checked against a model and sorted into cycles."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from daenkit.base.arrays import Array, Vector
+from daenkit.base.errors import InputError
+from daenkit.inputs.observations import Table
+from daenkit.inputs.times import Clock, steps_at
+from daenkit.models.model import Model
+from daenkit.observations.file_places import Places, locate
+
+log = logging.getLogger(__name__)
+
+_LONG_WAIT = 10**6
+_USUAL_MARKS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, 9999.0, 99999.0, 1e20, -1e30)
+
+
+@dataclass(frozen=True, eq=False)
+class Timetable:
+    """The values that are not missing, cycle after cycle."""
+
+    steps: Array
+    """For each cycle, the model steps since time 0."""
+    bounds: Array
+    """Cycle k has the observations from `bounds[k]` up to `bounds[k + 1]`."""
+    values: Vector
+    sigmas: Vector
+    """NaN where the file gives none."""
+    stations: Array
+    """For each observation, its number in `places`."""
+    places: Places
+    rows: Array
+    """For each observation, its row in the file's table."""
+
+    @property
+    def capacity(self) -> int:
+        return int(np.diff(self.bounds).max())
+
+    def repeats(self) -> Array:
+        """The observations that share their cycle and place with the one before them."""
+        same = np.diff(self.stations, prepend=-1) == 0
+        same[self.bounds[self.bounds < len(same)]] = False
+        return np.flatnonzero(same)
+
+
+def arrange(table: Table, model: Model, clock: Clock | None) -> Timetable:
+    """Sort `table` so that the order of its rows changes no bit of a result."""
+    times, values = table.columns["time"], table.columns["value"]
+    sigmas = table.columns.get("sigma", np.full(len(values), np.nan))
+    _check_values(table, values, sigmas)
+    present = ~np.isnan(values)
+    timed = np.flatnonzero(present | ~np.isnan(times))
+    if not len(timed):
+        raise InputError(f"{table.where(0)}: no row has a time. Give times in model units from 0.")
+    steps = np.full(len(values), -1)
+    steps[timed] = steps_at(times[timed], model.dt, clock, lambda k: table.where(timed[k]))
+    places, stations = _stations(table, locate(table, model))
+    rows = np.flatnonzero(present)
+    if not table.origin:  # A result's own order is needed to repeat its analysis bit for bit.
+        rows = rows[np.lexsort((sigmas[rows], values[rows], stations[rows], steps[rows]))]
+    cycles = np.unique(steps[timed])
+    bounds = np.append(np.searchsorted(steps[rows], cycles), len(rows))
+    timetable = Timetable(cycles, bounds, values[rows], sigmas[rows], stations[rows], places, rows)
+    _warn_of_oddities(table, timetable, steps)
+    return timetable
+
+
+def _check_values(table: Table, values: Vector, sigmas: Vector) -> None:
+    for row in np.flatnonzero(np.abs(values) > 1e100)[:1]:
+        raise InputError(
+            f"{table.where(row)}: value {values[row]:g} is too large. Write NA if it is missing."
+        )
+    for row in np.flatnonzero(((sigmas < 1e-100) | (sigmas > 1e100)) & ~np.isnan(values))[:1]:
+        raise InputError(
+            f"{table.where(row)}: sigma {sigmas[row]:g} is not a usable standard deviation. "
+            "Give one above 0, or leave the cell empty to take obs.sigma."
+        )
+
+
+def _stations(table: Table, places: Places) -> tuple[Places, Array]:
+    """The file's stations, and each row's number among them.
+
+    Those of an array (time, station) keep its order. Otherwise they are the distinct places, in
+    the order of the state.
+    """
+    keys = np.column_stack([places.indices, np.nan_to_num(places.positions)])
+    if count := table.stations:
+        by_time = keys.reshape(-1, count, keys.shape[1])
+        if (by_time == by_time[0]).all() and (places.indices >= 0).all():
+            return places.take(np.arange(count)), np.arange(len(keys)) % count
+    placed = np.flatnonzero(places.indices >= 0)
+    order = placed[np.lexsort(keys[placed].T[::-1])]
+    is_new = np.diff(keys[order], axis=0, prepend=-1).any(axis=1)
+    stations = np.full(len(keys), -1)
+    stations[order] = np.cumsum(is_new) - 1
+    return places.take(order[is_new]), stations
+
+
+def _warn_of_oddities(table: Table, timetable: Timetable, steps: Array) -> None:
+    values, rows = timetable.values, timetable.rows
+    if not len(values):
+        log.warning("%s: this value and all others are missing.", table.where(0))
+    for k in np.flatnonzero(np.isin(values, _USUAL_MARKS))[:1]:
+        log.warning(
+            "%s: %g is assimilated as a value. If it marks a gap, set obs.missing=%g.",
+            *(table.where(rows[k]), values[k], values[k]),
+        )
+    repeats = timetable.repeats()
+    copies = repeats[values[repeats] == values[repeats - 1]]
+    if len(copies):
+        log.warning(
+            "%s repeats another row. Each of %d such rows counts as a further observation.",
+            *(table.where(rows[copies[0]]), len(copies)),
+        )
+    waits = np.diff(timetable.steps, prepend=0)
+    if waits.max() > _LONG_WAIT:
+        row = int(np.argmax(steps == timetable.steps[waits.argmax()]))
+        log.warning(
+            "%s: the model takes %d steps to reach this time. Times count from 0, in model units.",
+            *(table.where(row), waits.max()),
+        )

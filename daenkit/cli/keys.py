@@ -14,7 +14,7 @@ from daenkit.cli.catalogue import options
 from daenkit.cli.compose import Composer, Composition, merge
 from daenkit.cli.overrides import DELETE
 from daenkit.results.reader import flatten
-from daenkit.twin.config import CHOICES, RUN_KEYS, SECTIONS, Config, section_class
+from daenkit.twin.config import CHOICES, RUN_KEYS, SECTIONS, Config, fixed_cycles, section_class
 
 _IDENTITY = ("name", "_target_")
 
@@ -163,7 +163,9 @@ def _unknown(key: str, known: list[str]) -> InputError:
 
 
 def _shorten_burn_in(config: Config, given: set[str], values: dict[str, Any]) -> None:
-    is_default = "burn_in" not in given or ("burn_in" not in values and "cycles" in values)
-    burn_in, cycles = config.get("burn_in"), config.get("cycles")
+    fixed = fixed_cycles(config)
+    changed = "obs.path" if fixed else "cycles"
+    is_default = "burn_in" not in given or ("burn_in" not in values and changed in values)
+    burn_in, cycles = config.get("burn_in"), fixed or config.get("cycles")
     if is_default and isinstance(burn_in, int) and isinstance(cycles, int | float) and cycles >= 1:
         config["burn_in"] = min(burn_in, cycles // 2)

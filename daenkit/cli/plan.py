@@ -70,6 +70,7 @@ def make_plan(composer: Composer, overrides: Sequence[str], multirun: bool) -> P
     jobs: dict[str, Job] = {}
     given: set[str] = set()
     effective: set[str] = set()
+    overruled: dict[str, str] = {}
     for choices, values, swept in _combinations(composer, axes, plan):
         composition = composer.compose(choices)
         try:
@@ -87,6 +88,7 @@ def make_plan(composer: Composer, overrides: Sequence[str], multirun: bool) -> P
             raise InputError("out, workers and pack hold for a whole sweep. Give each one value.")
         config, name = to_config(experiment), experiment.file_name
         effective |= _effective_keys(config)
+        overruled |= {k: why for k, why in experiment.obs.overruled().items() if k in keys}
         plan.duplicates += name in jobs
         jobs.setdefault(name, Job(config, name, swept))
     if not jobs:
@@ -94,6 +96,8 @@ def make_plan(composer: Composer, overrides: Sequence[str], multirun: bool) -> P
         raise InputError(f"no job of this sweep can run. {label}: {reason}")
     plan.jobs = list(jobs.values())
     _warn_without_effect(given | (axes.keys() & {"subspace"}), effective, plan)
+    for key, reason in overruled.items():
+        log.warning("%s is overruled: %s.", key, reason)
     return plan
 
 

@@ -149,13 +149,20 @@ class FittedSubspace(Subspace):
                 f"subspace.snapshots={self.snapshots} on {model}",
                 "Take fewer, or choose subspace=laplace.",
             )
+        else:
+            _stored_snapshots(self.snapshots, model)
 
     def sample(self, run: FreeRun) -> Matrix:
         """The snapshots (snapshot, state), as a new array."""
         if isinstance(self.snapshots, int):
             spacing = self.spacing or max(1, run.climate_cycles // self.snapshots)
             return run.snapshots(self.snapshots, self.seed, spacing)
-        states = read_array(self.snapshots, "subspace.snapshots", (None, run.model.grid.state_size))
-        if len(states) < 2:
-            raise IncompatibleError(f"{self.snapshots} holds one snapshot. Give two or more.")
-        return states.copy()
+        return _stored_snapshots(self.snapshots, run.model)
+
+
+def _stored_snapshots(source: str, model: Model) -> Matrix:
+    shape = None, model.grid.state_size
+    states = read_array(source, "subspace.snapshots", shape, model.grid.shape, usual="snapshots")
+    if len(states) < 2:
+        raise IncompatibleError(f"{source} holds one snapshot. Give two or more.")
+    return states

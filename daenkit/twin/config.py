@@ -4,7 +4,7 @@ import functools
 import importlib
 import re
 from dataclasses import MISSING
-from typing import Any
+from typing import Any, cast
 
 from daenkit.base.errors import InputError, did_you_mean
 from daenkit.base.settings import SHARED_KEYS, Component, is_builtin, schema_of
@@ -60,6 +60,14 @@ def from_config(config: Config) -> Experiment:
         if group in config and (group != "subspace" or parts["filter"].uses_subspace):
             parts[group] = _build(group, config)
     return Experiment(**parts)
+
+
+def fixed_cycles(config: Config) -> int | None:
+    """The number of cycles, if the network of `config` fixes it, as a file does."""
+    if getattr(section_class("obs", config["obs"]), "measured", False):
+        obs, model = _build("obs", config), _build("model", config)
+        return cast(Network, obs).cycle_count(cast(Model, model))
+    return None
 
 
 def section_class(group: str, section: Config) -> type[Component]:

@@ -1,0 +1,2 @@
+# Ensemble transform Kalman filter, with the symmetric square root
+_target_: daenkit.filters.etkf.ETKF

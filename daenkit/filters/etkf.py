@@ -1,0 +1,73 @@
+"""The ensemble transform Kalman filter."""
+
+import math
+
+import numpy as np
+
+from daenkit.base.arrays import Matrix
+from daenkit.base.kernels import kernel
+from daenkit.filters.belief import Ensemble
+from daenkit.filters.problem import Problem
+from daenkit.filters.square_root import SquareRootFilter, whitened
+from daenkit.linalg.covariance import ScaledIdentity
+from daenkit.linalg.gain import exact_gain
+from daenkit.observations.observation import Observation
+
+MILD = 1e5
+"""The trace of Y Y' up to which the compiled analyses are quick, and lose under five digits."""
+
+
+class ETKF(SquareRootFilter):
+    """One analysis in the space of the members, with the symmetric square root."""
+
+    name = "etkf"
+
+    def departures(self, ensemble: Ensemble, observation: Observation, problem: Problem) -> Matrix:
+        return transformed(ensemble.anomalies, whitened(ensemble, observation))
+
+
+def transformed(anomalies: Matrix, data: Matrix) -> Matrix:
+    """(I + Y Y')^-1/2 A, plus d' Y' (I + Y Y')^-1 A in each row, for the `whitened` data Y, d."""
+    Y, d = data[:-1], data[-1:]
+    N, m = Y.shape
+    if max(2 * m, 40) >= N and np.vdot(Y, Y) <= MILD:
+        return _transform(data.dot(Y.T)).dot(anomalies)
+    gain = exact_gain(Y, ScaledIdentity.of(1 / (N - 1), m))
+    return gain.contract(anomalies) + gain.increments(d, anomalies)
+
+
+@kernel
+def _transform(products: Matrix) -> Matrix:
+    """The ETKF's weights, from Y Y' with the row d' Y' below it.
+
+    The coupled Newton-Schulz iteration takes (B, Z) from (M, I) to (M^1/2, M^-1/2), M = I + Y Y',
+    by matrix products alone: T = s (3 I - s^2 Z B) / 2, B <- B T, Z <- T Z. The roots of the
+    eigenvalues of Z B lie between `low` and `high`; s gives both ends the same image.
+    """
+    N = products.shape[1]
+    B, Z = products[:N].copy(), np.zeros((N, N))
+    squares = 0.0
+    for i in range(N):
+        for j in range(N):
+            squares += B[i, j] ** 2
+        B[i, i] += 1.0
+        Z[i, i] = 1.0
+    low, high = 1.0, math.sqrt(1 + math.sqrt(squares))
+    T = B.copy()
+    while True:
+        s = math.sqrt(3 / (low**2 + low * high + high**2))
+        for i in range(N):
+            for j in range(N):
+                T[i, j] *= -0.5 * s**3
+            T[i, i] += 1.5 * s
+        Z = np.dot(T, Z)
+        low, high = 0.5 * s * low * (3 - (s * low) ** 2), 1.0
+        if low > 1 - 1e-15:
+            break
+        B = np.dot(B, T)
+        T = np.dot(Z, B)
+    weights = np.dot(np.dot(products[N:], Z), Z)
+    for i in range(N):
+        for j in range(N):
+            Z[i, j] += weights[0, j]
+    return Z

@@ -1,0 +1,83 @@
+"""The local ensemble transform Kalman filter."""
+
+import numpy as np
+
+from daenkit.base.arrays import Array, Matrix
+from daenkit.base.machine import require_memory
+from daenkit.base.settings import setting
+from daenkit.filters.belief import Ensemble
+from daenkit.filters.etkf import MILD, transformed
+from daenkit.filters.letkf_kernels import analyse_columns
+from daenkit.filters.problem import Problem
+from daenkit.filters.square_root import SquareRootFilter, require_independent_errors, whitened
+from daenkit.observations.neighbours import Neighbours, neighbours, points_within
+from daenkit.observations.observation import Observation
+
+_LANES = 32
+"""Columns analysed side by side."""
+
+
+class LETKF(SquareRootFilter):
+    """An ETKF for each grid column, with each observation's precision times its taper."""
+
+    name = "letkf"
+
+    cutoff: float | None = setting(
+        None,
+        "Distance in grid points at which the Gaspari-Cohn taper reaches zero. null takes the "
+        "model's own.",
+        above=0,
+    )
+
+    def check(self, problem: Problem) -> None:
+        super().check(problem)
+        problem.grid.require_spatial(str(self), "Choose filter=etkf.")
+        require_independent_errors(str(self), problem)
+        cutoff, m = self._cutoff(problem), problem.obs.capacity(problem.model)
+        require_memory(
+            3 * m * points_within(problem.grid, cutoff),
+            f"{self} with {m} observations and filter.cutoff={cutoff:g}",
+            "Lower filter.cutoff.",
+        )
+
+    def departures(self, ensemble: Ensemble, observation: Observation, problem: Problem) -> Matrix:
+        grid, A, data = problem.grid, ensemble.anomalies, whitened(ensemble, observation)
+        near, batches = observation.remember(
+            ("letkf", self.cutoff), lambda: self._localise(observation, problem)
+        )
+        fields = np.ascontiguousarray(A[:, : grid.field_size]).reshape(len(A), grid.layers, -1)
+        out = np.empty(fields.shape)
+        if not np.vdot(data[:-1], data[:-1]) <= MILD:
+            mild = _traces(data[:-1], near) <= MILD
+            batches = _batched(np.flatnonzero(mild))
+            for column in np.flatnonzero(~mild):
+                rows, tapers = near.row(column)
+                out[..., column] = transformed(fields[..., column], data[:, rows] * np.sqrt(tapers))
+        analyse_columns(fields, data.T.copy(), *near, batches, out)
+        out = out.reshape(len(A), -1)
+        if not grid.extras:
+            return out
+        return np.hstack([out, transformed(A[:, grid.field_size :], data)])
+
+    def _cutoff(self, problem: Problem) -> float:
+        return self.cutoff or problem.model.default_cutoff
+
+    def _localise(self, observation: Observation, problem: Problem) -> tuple[Neighbours, Array]:
+        require_independent_errors(str(self), problem, observation)
+        grid, columns = problem.grid, np.arange(problem.grid.points)
+        places = grid.positions(columns)
+        near = neighbours(grid, places, observation.positions, self._cutoff(problem))
+        return near, _batched(columns)
+
+
+def _batched(columns: Array) -> Array:
+    """Rows of `_LANES` columns. The last row is filled up with repeats."""
+    return np.resize(columns, (-(-len(columns) // _LANES), _LANES))
+
+
+def _traces(Y: Matrix, near: Neighbours) -> Array:
+    """The trace of each column's tapered Y Y'."""
+    from scipy.sparse import csr_array
+
+    taper = csr_array(near[::-1], shape=(len(near.starts) - 1, Y.shape[1]))
+    return taper @ np.einsum("ij,ij->j", Y, Y)

@@ -9,7 +9,7 @@ from daenkit.base.settings import setting
 from daenkit.filters.belief import Ensemble
 from daenkit.filters.inverting import InvertingFilter, centred
 from daenkit.filters.problem import Problem
-from daenkit.filters.tapered import DenseTaper
+from daenkit.filters.tapered import taper_floats, taper_for
 from daenkit.linalg.inversions import pseudo_inverse_factor
 from daenkit.observations.observation import Observation
 
@@ -34,8 +34,12 @@ class EnKF(InvertingFilter):
                 f"of filter.cutoff={self.cutoff:g} leaves. Drop the cutoff, or choose "
                 "filter.inversion=exact or pseudo."
             )
-        d, m = problem.grid.state_size, problem.obs.capacity(problem.model)
-        require_memory(5 * m * (d + m), f"{self} with {m} observations", "Observe less.")
+        m = problem.obs.capacity(problem.model)
+        require_memory(
+            taper_floats(m, problem.grid, self.cutoff),
+            f"filter.cutoff={self.cutoff:g} with {m} observations",
+            "Lower the cutoff, or choose filter=letkf.",
+        )
 
     def update(self, ensemble: Ensemble, observation: Observation, problem: Problem) -> Matrix:
         """x_i + C H' (H C H' + R)^-1 (y + e_i - H x_i), for the ensemble's covariance C."""
@@ -49,8 +53,7 @@ class EnKF(InvertingFilter):
             members = self.gain(S, R, problem.rng, draws).increments(innovations, A)
         else:
             taper = observation.remember(
-                ("enkf taper", cutoff, self.N_ens),
-                lambda: DenseTaper(observation.positions, problem.grid, cutoff, self.N_ens),
+                ("enkf", cutoff), lambda: taper_for(observation.positions, problem.grid, cutoff)
             )
             if self.inversion == "exact":
                 weights = taper.solve(S, R, innovations)

@@ -14,6 +14,7 @@ RESOLUTION = 1e-12
 """Eigenvalues that differ by less than this share of the largest cannot be told apart."""
 
 _SPARE = 4
+_MOST_SPARE = 32
 
 
 def leading_eigen(product: Product, size: int, count: int) -> tuple[Vector, Matrix]:
@@ -71,7 +72,9 @@ def _lanczos(product: Product, size: int, count: int) -> tuple[Vector, Matrix]:
         found -= shift
         if len(values):
             noise = RESOLUTION * values[0]
-            missed = found > max(values[count - 1] - noise, noise)
+            # Ties with the last one wanted complete its eigenspace, unless that is vast.
+            margin = -noise if len(values) < count + _MOST_SPARE else noise
+            missed = found > max(values[count - 1] + margin, noise)
             if not missed.any():
                 return values, vectors
             found, columns = found[missed], columns[:, missed]

@@ -11,6 +11,7 @@ from daenkit.base.cache import Arrays
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.settings import setting
 from daenkit.models.grid import Grid
+from daenkit.models.model import Model
 from daenkit.subspaces.gp_covariance import lag_distances, stationary_modes
 from daenkit.subspaces.gp_likelihood import StationaryLikelihood
 from daenkit.subspaces.regularised import RegularisedSubspace, Spectrum
@@ -18,6 +19,7 @@ from daenkit.subspaces.regularised import RegularisedSubspace, Spectrum
 _NUGGETS = (1e-10, 1.0)
 _VARIANCES = (1e-6, 1e6)
 _PRIOR_DEVIATION = 2.0
+_LONGEST_WALLED_AXIS = 4096
 
 
 class GP(RegularisedSubspace):
@@ -38,6 +40,15 @@ class GP(RegularisedSubspace):
 
     def unused(self) -> set[str]:
         return super().unused() | (set() if self.kernel == "matern" else {"smoothness"})
+
+    def check(self, model: Model) -> None:
+        super().check(model)
+        for n, wraps in zip(model.grid.shape, model.grid.periodic, strict=True):
+            if n > _LONGEST_WALLED_AXIS and not wraps:
+                raise IncompatibleError(
+                    f"{self} serves walled axes of up to {_LONGEST_WALLED_AXIS} points, as its "
+                    f"cost grows with their square, and {model} has {n}. Choose subspace=gmrf."
+                )
 
     def correlation(self, scaled: Array) -> Array:
         """The kernel over its variance, at distances s in units of the length.

@@ -11,7 +11,7 @@ from daenkit.filters.belief import Gaussian
 from daenkit.filters.filter import ModelErrorFilter, inflation_setting
 from daenkit.filters.problem import Problem
 from daenkit.linalg.covariance import Covariance, LowRank
-from daenkit.linalg.dense import cholesky, cholesky_solve, lower_solve
+from daenkit.linalg.dense import cholesky, cholesky_solve, root_of_inverse
 from daenkit.observations.observation import Observation
 from daenkit.observations.operators import LinearOperator
 
@@ -38,13 +38,14 @@ class ReducedFilter(ModelErrorFilter):
         if not prior.variance.any():
             return Gaussian(prior.mean, LowRank(np.zeros_like(P)))
         precision = self.prior_precision(self.first_guess(problem).covariance, P)
-        return Gaussian(prior.mean, LowRank(_factor(cholesky(precision), P)))
+        return Gaussian(prior.mean, LowRank(root_of_inverse(precision) @ P))
 
     def first_guess(self, problem: Problem) -> Gaussian:
         if not problem.initial.variance.all():
             raise IncompatibleError(
                 f"{self} must invert the prior's covariance. Give prior.variance values above 0."
             )
+        problem.initial.covariance.whiten(problem.initial.mean)  # Refuses a singular full one.
         return problem.initial
 
     def prior_precision(self, covariance: Covariance, P: Matrix) -> Matrix:
@@ -56,25 +57,41 @@ class ReducedFilter(ModelErrorFilter):
         return covariance.inner(P, offset)
 
     def analyse(self, belief: Gaussian, observation: Observation, problem: Problem) -> Gaussian:
-        """Eqs. 18 and 19, with H linearised at the forecast x and c the centre:
+        """Eqs. 18 and 19, with H linearised at the forecast x:
 
         Psi^-1 = (H P')' R^-1 (H P') + P C^-1 P'
-        alpha = Psi [(H P')' R^-1 (y - H c) + P C^-1 (x - c)]
+        alpha = Psi (H P')' R^-1 (y - H(x))
+
+        Under the fixed centering, x in the residual is the prior's mean within the subspace.
         """
         P = problem.basis.vectors
+        centre, precision = self.subspace_prior(belief, problem)
         H = observation.operator.linearised(belief.mean)
+        residual = observation.values - observation.operator(belief.mean)
+        if centre is not belief.mean:
+            residual -= H(centre - belief.mean)
         weighted, information = _information(H, observation, P)
-        centre = belief.mean
-        pull = weighted @ (observation.values - observation.operator(centre))
-        if self.centering == "fixed":
-            centre = problem.basis.mean
-            offset = belief.mean - centre
-            pull += weighted @ H(offset) + self.prior_pull(belief.covariance, P, offset)
-        L = cholesky(information + self.prior_precision(belief.covariance, P))
-        mean = centre + cholesky_solve(L, pull) @ P
+        return self.condition(centre, precision + information, weighted @ residual, observation, P)
+
+    def subspace_prior(self, forecast: Gaussian, problem: Problem) -> tuple[Vector, Matrix]:
+        """The forecast restricted to the subspace: its mean as a state, and alpha's precision."""
+        P = problem.basis.vectors
+        precision = self.prior_precision(forecast.covariance, P)
+        if self.centering == "forecast":
+            return forecast.mean, precision
+        mu = problem.basis.mean
+        pull = self.prior_pull(forecast.covariance, P, forecast.mean - mu)
+        return mu + cholesky_solve(cholesky(precision), pull) @ P, precision
+
+    def condition(
+        self, centre: Vector, precision: Matrix, pull: Vector, observation: Observation, P: Matrix
+    ) -> Gaussian:
+        """The state's Gaussian, for alpha with this `precision` and the mean precision^-1 pull."""
+        A = root_of_inverse(precision)
+        mean = centre + ((A @ pull) @ A) @ P
         if observation.size and self.inflation != 1:
-            L = L / self.inflation
-        return Gaussian(mean, LowRank(_factor(L, P)))
+            A *= self.inflation
+        return Gaussian(mean, LowRank(A @ P))
 
 
 def _information(H: LinearOperator, observation: Observation, P: Matrix) -> tuple[Matrix, Matrix]:
@@ -86,8 +103,3 @@ def _information(H: LinearOperator, observation: Observation, P: Matrix) -> tupl
         return weighted, weighted @ observed.T
 
     return observation.remember("information", compute) if H is observation.operator else compute()
-
-
-def _factor(precision_cholesky: Matrix, P: Matrix) -> Matrix:
-    """L^-1 P, a factor of P' (L L')^-1 P. The r x r triangle is solved first, as r << d."""
-    return lower_solve(precision_cholesky, np.eye(len(P))).T @ P

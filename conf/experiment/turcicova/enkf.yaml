@@ -1,0 +1,14 @@
+# @package _global_
+# The plain and the tapered EnKF on Lorenz II, at small ensemble sizes
+defaults:
+  - override /filter: enkf
+
+repeats: 5
+save:
+  fields: false
+hydra:
+  sweeper:
+    params:
+      N_ens: 5,10,20
+      beta: 0.01,0.03,0.1
+      filter.cutoff: null,20,40,60

@@ -4,15 +4,17 @@ from typing import Literal, cast
 
 import numpy as np
 
-from daenkit.base.arrays import Generator, Matrix
+from daenkit.base.arrays import Generator, Matrix, Vector
+from daenkit.base.errors import IncompatibleError
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import setting
-from daenkit.filters.belief import Gaussian
+from daenkit.filters.belief import Ensemble, Gaussian
 from daenkit.filters.ensemble import forecast_about_mean
 from daenkit.filters.problem import Problem, Window
 from daenkit.filters.reduced import ReducedFilter
 from daenkit.linalg.covariance import LowRank
-from daenkit.linalg.dense import thin_svd
+from daenkit.linalg.dense import cholesky, root_of_inverse, thin_svd
+from daenkit.linalg.mcmc import sample_posterior
 from daenkit.observations.observation import Observation
 
 
@@ -25,14 +27,32 @@ class ReducedEnKF(ReducedFilter):
     sampling: Literal["random", "orthogonal"] = setting(
         "random", "Independent draws, as in the paper, or draws made orthogonal."
     )
+    posterior: Literal["linearised", "mcmc"] = setting(
+        "linearised", "How a nonlinear observation operator is handled (Remark 6)."
+    )
+    chains: int = setting(1000, "Markov chains under filter.posterior=mcmc.", at_least=50)
 
     def unused(self) -> set[str]:
-        return set() if self.N_ens else {"sampling"}
+        if self.posterior == "mcmc":
+            return {"sampling"}
+        return {"chains"} if self.N_ens else {"chains", "sampling"}
 
     def check(self, problem: Problem) -> None:
         super().check(problem)
         N, d = self.N_ens, problem.grid.state_size
         require_memory(5 * N * d + 3 * N**2, f"N_ens={N} on {problem.model}", "Lower N_ens.")
+        if self.posterior == "mcmc":
+            size = d + problem.obs.capacity(problem.model)
+            require_memory(3 * self.chains * size, f"filter.chains={self.chains}", "Lower it.")
+            if problem.subspace and problem.subspace.energy is None:
+                self._require_chains(problem.subspace.r)
+
+    def _require_chains(self, rank: int) -> None:
+        if self.chains < (least := max(self.N_ens, 16 * rank)):
+            raise IncompatibleError(
+                f"filter.chains={self.chains} is too few for r={rank} and N_ens={self.N_ens}. "
+                f"Choose {least} or more."
+            )
 
     def start(self, problem: Problem) -> Gaussian:
         return self._with_members(super().start(problem), problem.rng)
@@ -42,14 +62,35 @@ class ReducedEnKF(ReducedFilter):
         return forecast_about_mean(belief, Q, window, problem)
 
     def analyse(self, belief: Gaussian, observation: Observation, problem: Problem) -> Gaussian:
+        if self.posterior == "mcmc" and observation.size:
+            return self._sample(belief, observation, problem)
         return self._with_members(super().analyse(belief, observation, problem), problem.rng)
+
+    def _sample(self, belief: Gaussian, observation: Observation, problem: Problem) -> Gaussian:
+        """The moments of all chains of the posterior (eq. 30), and N_ens of them as members."""
+        self._require_chains(problem.basis.rank)
+        centre, precision = self.subspace_prior(belief, problem)
+        F = root_of_inverse(precision) @ problem.basis.vectors
+        predict = observation.operator.along(centre, F)
+
+        def misfit(z: Matrix) -> Vector:
+            return (
+                np.sum(observation.error.whiten(observation.values - predict(z)) ** 2, axis=1) / 2
+            )
+
+        draws = Ensemble(sample_posterior(misfit, len(F), self.chains, problem.rng))
+        mean, F = centre + draws.mean @ F, self.inflation * F
+        factor = cholesky(draws.covariance.dense()).T @ F
+        members = mean + draws.anomalies[: self.N_ens] @ F if self.N_ens else None
+        return Gaussian(mean, LowRank(factor), members)
 
     def _with_members(self, belief: Gaussian, rng: Generator) -> Gaussian:
         if not self.N_ens:
             return belief
         factor = cast(LowRank, belief.covariance).factor
         draws = rng.standard_normal((self.N_ens, len(factor)))
-        members = (orthogonalised(draws) if self.sampling == "orthogonal" else draws) @ factor
+        orthogonal = self.sampling == "orthogonal" and self.posterior != "mcmc"
+        members = (orthogonalised(draws) if orthogonal else draws) @ factor
         members += belief.mean
         return Gaussian(belief.mean, belief.covariance, members)
 

@@ -26,6 +26,11 @@ def lower_solve(lower: Matrix, rows: Array) -> Array:
     return lapack.dtrtrs(lower, rows.T, 1)[0].T if rows.size else rows
 
 
+def root_of_inverse(precision: Matrix) -> Matrix:
+    """Rows A with A' A = precision^-1: the triangle L^-1 of its Cholesky factor L."""
+    return lapack.dtrtri(cholesky(precision), 1)[0]
+
+
 def symmetric_eigen(matrix: Matrix) -> tuple[Vector, Matrix]:
     """Eigenvalues in falling order, and the eigenvectors as rows."""
     values, columns, info = lapack.dsyevd(matrix.T)

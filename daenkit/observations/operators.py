@@ -34,6 +34,10 @@ class Operator(ABC):
             columns.append((self(state + shifts) - self(state - shifts)) / (2 * step))
         return WeightedSums(np.vstack(columns).T, self.indices)
 
+    def along(self, origin: Vector, directions: Matrix) -> Callable[[Matrix], Matrix]:
+        """z -> H(origin + z directions), for callers who evaluate it many times."""
+        return lambda z: self(origin + z @ directions)
+
     def subset(self, keep: Array) -> "Operator":
         """The operator of the observations that the boolean mask `keep` selects."""
         return _Subset(self, keep, self.indices[keep])
@@ -140,6 +144,10 @@ class Transformed(Operator):
 
     def linearised(self, state: Vector) -> LinearOperator:
         return _Scaled(self.sampling, self.function.slope(self.sampling(state)))
+
+    def along(self, origin: Vector, directions: Matrix) -> Callable[[Matrix], Matrix]:
+        at_origin, slopes = self.sampling(origin), self.sampling(directions)
+        return lambda z: self.function.value(at_origin + z @ slopes)
 
     def subset(self, keep: Array) -> "Transformed":
         return Transformed(self.sampling.subset(keep), self.function)

@@ -1,0 +1,13 @@
+# @package _global_
+# Kuramoto-Sivashinsky equation: 128 points on a ring of length 32 pi, all observed
+model:
+  _target_: daenkit.models.ks.KuramotoSivashinsky
+obs:
+  interval: 2  # recovered, as in experiment=bocquet2019
+  sigma: 1.0  # recovered
+prior:
+  mean: 0.0  # chosen: the climate's
+  variance: 1.7  # chosen: the climate's
+beta: 0.001  # chosen
+r: 40  # chosen: the waves that hold nearly all the variance
+N_ens: 40

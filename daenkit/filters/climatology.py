@@ -1,0 +1,27 @@
+"""The score to beat without a forecast or data."""
+
+from daenkit.filters.belief import Gaussian
+from daenkit.filters.filter import Filter
+from daenkit.filters.problem import Problem, Window
+from daenkit.linalg.covariance import Diagonal
+from daenkit.observations.observation import Observation
+
+
+class Climatology(Filter):
+    """Each variable's mean and variance over a free run of the model, at all times."""
+
+    name = "climatology"
+
+    def start(self, problem: Problem) -> Gaussian:
+        mean, variance = problem.free_run.climate()
+        return Gaussian(mean.copy(), Diagonal(variance.copy()))
+
+    def forecast(self, belief: Gaussian, window: Window, problem: Problem) -> Gaussian:
+        return belief
+
+    def analyse(self, belief: Gaussian, observation: Observation, problem: Problem) -> Gaussian:
+        return belief
+
+    @property
+    def inverts_errors(self) -> bool:
+        return False

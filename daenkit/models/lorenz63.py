@@ -1,0 +1,72 @@
+"""Lorenz 63: x' = sigma (y - x), y' = x (rho - z) - y, z' = x y - b z."""
+
+from functools import cached_property
+
+import numpy as np
+
+from daenkit.base.arrays import Generator, Matrix, Vector
+from daenkit.base.kernels import kernel
+from daenkit.base.settings import setting
+from daenkit.models.grid import Grid
+from daenkit.models.model import Model
+
+_SPIN_UP_TIME = 50.0
+
+
+class Lorenz63(Model):
+    """Lorenz's three-variable convection model."""
+
+    name = "lorenz63"
+
+    dt: float = setting(0.01, "The step of the fourth-order Runge-Kutta scheme.", above=0)
+    sigma: float = setting(10.0, "The Prandtl number.", above=0)
+    rho: float = setting(28.0, "The Rayleigh number, over its critical value.", at_least=0)
+    b: float = setting(8 / 3, "The damping of z, often called beta.", above=0)
+
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid.unstructured(3)
+
+    def advance(self, states: Matrix, time: float, steps: int) -> Matrix:
+        return _integrate(states, False, self.sigma, self.rho, self.b, self.dt, steps)
+
+    def tangent(
+        self, state: Vector, directions: Matrix, time: float, steps: int
+    ) -> tuple[Vector, Matrix]:
+        rows = np.vstack([state, directions])
+        rows = _integrate(rows, True, self.sigma, self.rho, self.b, self.dt, steps)
+        return rows[0], rows[1:]
+
+    def initial_state(self, rng: Generator) -> Vector:
+        return self.advance(rng.normal((0, 0, self.rho), 1, (1, 3)), 0.0, self._spin_up_steps)[0]
+
+    @property
+    def _spin_up_steps(self) -> int:
+        return round(_SPIN_UP_TIME / self.dt)
+
+    @property
+    def default_indices(self) -> list[int]:
+        return [0, 1, 2]
+
+
+@kernel
+def _integrate(
+    rows: Matrix, linearised: bool, sigma: float, rho: float, b: float, dt: float, steps: int
+) -> Matrix:
+    """Runge-Kutta steps. If `linearised`, the rows after the first are perturbations of it."""
+    start, stage, end = rows.copy(), rows.copy(), rows.copy()
+    for _ in range(steps):
+        for weight, lead in ((1 / 6, 0.5), (1 / 3, 0.5), (1 / 3, 1.0), (1 / 6, 0.0)):
+            # Backwards, so that the first row is still this stage's when the others read it.
+            for i in range(len(rows) - 1, -1, -1):
+                x, y, z = stage[i, 0], stage[i, 1], stage[i, 2]
+                xz, xy = x * z, x * y
+                if linearised and i:
+                    xz, xy = x * stage[0, 2] + stage[0, 0] * z, x * stage[0, 1] + stage[0, 0] * y
+                for j, rate in enumerate((sigma * (y - x), rho * x - y - xz, xy - b * z)):
+                    end[i, j] += weight * dt * rate
+                    stage[i, j] = start[i, j] + lead * dt * rate
+        for i in range(len(rows)):
+            for j in range(3):
+                start[i, j] = stage[i, j] = end[i, j]
+    return end

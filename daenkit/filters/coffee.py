@@ -11,7 +11,7 @@ from daenkit.base.settings import setting
 from daenkit.filters.modes import Gain, Modal, ModeFilter
 from daenkit.filters.problem import Problem, Window
 from daenkit.linalg.covariance import LowRank
-from daenkit.linalg.truncation import Truncation
+from daenkit.linalg.truncation import Truncation, directions
 from daenkit.observations.observation import Observation
 
 
@@ -28,8 +28,10 @@ class COFFEE(ModeFilter):
     name = "coffee"
 
     N_ens: int = setting(20, "Random members. 0 gives rrsqrt.", at_least=0)
-    gain: Literal["full", "projected"] = setting(
-        "full", "projected corrects along the modes only; the members still widen H P H'."
+    gain: Literal["full", "projected", "modes"] = setting(
+        "full",
+        "projected keeps the part of the gain along the modes; modes also ignores the members' "
+        "correlations.",
     )
 
     def unused(self) -> set[str]:
@@ -37,8 +39,8 @@ class COFFEE(ModeFilter):
 
     def check(self, problem: Problem) -> None:
         super().check(problem)
-        if self.r == 0 and (self.N_ens == 0 or self.gain == "projected"):
-            culprit = "filter.gain=projected" if self.N_ens else "N_ens=0"
+        if self.r == 0 and (self.N_ens == 0 or self.gain != "full"):
+            culprit = f"filter.gain={self.gain}" if self.N_ens else "N_ens=0"
             raise IncompatibleError(
                 f"r=0 with {culprit} leaves {self} without a gain. Choose r of 1 or more."
             )
@@ -58,19 +60,27 @@ class COFFEE(ModeFilter):
         return self._belief(mean, truncation, E, problem)
 
     def analyse(self, belief: Modal, observation: Observation, problem: Problem) -> Modal:
-        """Eqs. 28 to 30, and e <- (I - K H) e plus a draw of what eq. 30 cuts off.
-
-        The full gain is P H' (H P H' + R)^-1, the projected one L' L H' (H P H' + R)^-1.
-        """
+        """Eqs. 28 to 30, and e <- (I - K H) e plus a draw of what eq. 30 cuts off."""
         if not observation.size:
             return belief
         x, L, E = belief.mean, belief.modes, self._deviations(belief)
         H = observation.operator.linearised(x)
-        moving = belief.factor if self.gain == "full" else L
-        K = Gain(moving, H(belief.factor), observation.error)
+        K = Gain(self._moving(belief), H(belief.factor), observation.error)
         mean = x + K(observation.values - observation.operator(x))
         truncation = self.analyse_modes(L, H(L), K)
         return self._belief(mean, truncation, E - K(H(E)), problem, self.inflation)
+
+    def _moving(self, belief: Modal) -> Matrix:
+        """The factor on the left of the gain. With S = H P H' + R, and Pi projecting onto L:
+
+            full: P H' S^-1        projected: Pi P H' S^-1        modes: L' L H' S^-1
+
+        Section 4b gives the last two as one. They differ, as E does not stay orthogonal to L.
+        """
+        if self.gain == "projected" and self.N_ens:
+            V = directions(belief.modes)
+            return (belief.factor @ V.T) @ V
+        return belief.modes if self.gain == "modes" else belief.factor
 
     def _belief(
         self, mean: Vector, truncation: Truncation, E: Matrix, problem: Problem, scale: float = 1.0

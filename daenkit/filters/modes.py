@@ -37,8 +37,8 @@ class Gain:
 
         K = F' U diag(s / (1 + s^2)) V' W
 
-    so the work is linear in the number of observations. If F is given only its first rows, the
-    others still count in H P H' but move nothing.
+    so the work is linear in the number of observations. The F on the left may be another, such as
+    a projection or only the first rows, while all of `observed` still counts in H P H'.
     """
 
     def __init__(self, F: Matrix, observed: Matrix, error: Covariance) -> None:

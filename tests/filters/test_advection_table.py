@@ -1,0 +1,40 @@
+"""The RMS of Heemink et al. (eq. 42) on advection, against an independent implementation's."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import daenkit as dk
+from daenkit.reports.papers.heemink_runs import rms
+
+from support import analyses, configured
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+TABLE = [
+    ("filter=free", 0.58),
+    ("filter=enkf N_ens=20", 0.79),
+    ("filter=enkf N_ens=50", 0.52),
+    ("filter=rrsqrt r=10", 2.1),
+    ("filter=rrsqrt r=20", 0.57),
+    ("filter=poenkf r=15 N_ens=5", 0.52),
+    ("filter=coffee r=15 N_ens=5", 0.50),
+    slow("filter=enkf N_ens=200", 0.39),
+    slow("filter=rrsqrt r=50", 0.47),
+    slow("experiment=heemink/full_rank", 0.46),
+]
+
+
+@pytest.mark.parametrize(("line", "expected"), TABLE)
+def test_the_median_of_five_twins_is_met_within_15_per_cent(line, expected, tmp_path):
+    experiment = configured(f"model=advection repeats=5 save.fields=false {line}")
+    assert np.median(rms(dk.run(experiment, tmp_path))) == pytest.approx(expected, rel=0.15)
+
+
+@pytest.mark.slow
+def test_the_full_rank_experiment_is_the_extended_kalman_filter():
+    ours = analyses(configured("experiment=heemink/full_rank"))[0]
+    assert_allclose(ours, analyses(configured("model=advection filter=ekf"))[0], atol=1e-5)

@@ -107,14 +107,16 @@ class Variation:
         A result that lacks a key stands for every value of it: one `enkf` run is the rival of
         `reduced_enkf` at each r.
         """
-        families: dict[tuple[str, ...], dict[Hashable, list[Result]]] = defaultdict(dict)
+        families: dict[tuple[str, ...], dict[tuple[Any, ...], list[Result]]] = defaultdict(dict)
         for part in self.partition(keys):
             own = self.values_of(part[0], keys)
             families[tuple(own)][tuple(own.values())] = part
         combinations: list[Values] = []
-        for names in sorted(families, key=len, reverse=True):
-            rows = [dict(zip(names, row, strict=True)) for row in families[names]]  # type: ignore[call-overload]
+        # Twice, so that what found no partner at first meets the families that came before it.
+        for names in sorted(families, key=len) * 2:
+            rows = [dict(zip(names, row, strict=True)) for row in families[names]]
             combinations = _outer_join(combinations, rows)
+        combinations = list({frozenset(values.items()): values for values in combinations}.values())
         combinations.sort(key=lambda values: [order(values.get(key)) for key in keys])
         return [
             (

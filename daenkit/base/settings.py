@@ -5,9 +5,11 @@ import functools
 import inspect
 import os
 import re
+from pathlib import Path
 from typing import Any, ClassVar, dataclass_transform, get_args, get_origin, get_type_hints
 
 from daenkit.base.checks import Range, conform, expectation, spell
+from daenkit.base.code import code_digest, function_digest
 from daenkit.base.errors import InputError, did_you_mean
 from daenkit.base.files import file_digest, split_source
 
@@ -78,12 +80,19 @@ class Component:
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
             cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+        if "__init__" in vars(cls):
+            raise InputError(
+                f"{cls.__name__} defines __init__. Declare its settings as annotated attributes, "
+                "such as `size: int = 40`, and derive the rest in a functools.cached_property."
+            )
         dataclasses.dataclass(cls, frozen=True, kw_only=True, eq=False)  # type: ignore[call-overload]
 
     def __post_init__(self) -> None:
         for name, schema in schema_of(type(self)).items():
             value = self.checked(name, getattr(self, name))
-            object.__setattr__(self, name, _absolute(value) if schema.names_file(value) else value)
+            if schema.names_file(value) or (schema.names_code(value) and ".py:" in value):
+                value = _absolute(value)
+            object.__setattr__(self, name, value)
 
     @classmethod
     def key(cls, name: str) -> str:
@@ -119,6 +128,8 @@ class Component:
             if name in marks and schema.names_file(marks[name]):
                 path, part = split_source(marks[name])
                 marks[name] = [file_digest(path, self.key(name)), part]
+            elif name in marks and schema.names_code(marks[name]):
+                marks[name] = function_digest(marks[name], self.key(name))
         outside = [c for c in type(self).__mro__ if issubclass(c, Component) and not is_builtin(c)]
         return {**marks, "": [self.name, type(self).__name__, *map(source_digest, outside)]}
 
@@ -158,7 +169,9 @@ def source_digest(cls: type) -> str | None:
         path = inspect.getsourcefile(cls)
     except (TypeError, OSError):
         return None
-    return file_digest(path, cls.__name__) if path and os.path.isfile(path) else None
+    if not path or not os.path.isfile(path):
+        return None
+    return file_digest(path, cls.__name__) if is_builtin(cls) else code_digest(Path(path))
 
 
 def _absolute(source: str) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from daenkit.base.errors import IncompatibleError, InputError
-from daenkit.cli.main import system_failure
+from daenkit.cli.main import failure_message
 from daenkit.cli.plan import Job
 from daenkit.cli.workers import Died, map_unordered
 from daenkit.runner.job import run
@@ -66,7 +66,7 @@ def _run_job(job: Job, folder: Path, command: str) -> Outcome:
     except IncompatibleError as error:
         return Outcome("skipped", str(error))
     except (Exception, SystemExit) as error:
-        reason = str(error) if isinstance(error, InputError) else system_failure(error)
+        reason = str(error) if isinstance(error, InputError) else failure_message(error)
         return record_failure(job, folder, reason, traceback.format_exc())
     failure_path(job, folder).unlink(missing_ok=True)
     return Outcome("done")

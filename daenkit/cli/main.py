@@ -11,6 +11,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
+from daenkit.base.code import explain, user_place
 from daenkit.base.errors import InputError, did_you_mean
 from daenkit.base.version import VERSION
 
@@ -66,16 +67,19 @@ def main(argv: Sequence[str] | None = None) -> int:
         with contextlib.suppress(OSError):
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
-    except (OSError, MemoryError) as error:
-        logger.error("%s", system_failure(error))
+    except Exception as error:
+        # Anything else is a fault in daenkit, and its traceback belongs in the bug report.
+        if not isinstance(error, OSError | MemoryError) and user_place(error) is None:
+            raise
+        logger.error("%s", failure_message(error))
         return 1
     finally:
         signal.signal(signal.SIGTERM, previous)
         logger.handlers, logger.propagate = [], True
 
 
-def system_failure(error: BaseException) -> str:
-    """One line on an error that the machine raised."""
+def failure_message(error: BaseException) -> str:
+    """One line on an error that the machine or the user's code raised."""
     if isinstance(error, MemoryError):
         return "out of memory. Lower N_ens, r, model.size or workers."
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
@@ -83,7 +87,7 @@ def system_failure(error: BaseException) -> str:
             f"cannot write: {error.strerror}. Free some space or set save.fields=false, "
             "and run the command again."
         )
-    return f"{type(error).__name__}: {error}"
+    return explain(error)
 
 
 def _dispatch(words: list[str]) -> int:

@@ -1,6 +1,7 @@
 """A Hydra config source for users' own YAML files, however they were saved."""
 
 import logging
+import os
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from daenkit.base.errors import InputError
+from daenkit.base.files import split_source
 from daenkit.cli.catalogue import GROUPS, YAML_SUFFIXES, options
 from daenkit.inputs.text import read_text
 
@@ -57,6 +59,7 @@ class UserSource(ConfigSource):
         text = read_text(path)
         header = self._get_header_dict(text)
         config = _parse(text, path)
+        _anchor_paths(config, path.parent)
         if group == "experiment":
             header["package"] = "_global_"
             _choose_options(config)
@@ -85,6 +88,18 @@ def _parse(text: str, path: Path) -> DictConfig:
     if not isinstance(config, DictConfig):
         raise InputError(f"{path} holds a list. A config is lines of `key: value`.")
     return config
+
+
+def _anchor_paths(config: DictConfig, folder: Path) -> None:
+    """Make absolute the names of files that lie relative to the YAML file."""
+    plain: Any = OmegaConf.to_container(config)
+    for key, value in plain.items():
+        if isinstance(value, dict):
+            _anchor_paths(config[key], folder)
+        elif isinstance(value, str) and key not in ("out", "name", "_target_") and "." in value:
+            anchored = os.path.join(folder, os.path.expanduser(value))
+            if os.path.isfile(split_source(anchored)[0]):
+                config[key] = anchored
 
 
 def _choose_options(config: DictConfig) -> None:

@@ -8,9 +8,10 @@ import numpy as np
 
 from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.base.errors import IncompatibleError
-from daenkit.base.settings import Component, setting
+from daenkit.base.settings import Component, is_builtin, setting
 from daenkit.linalg.covariance import Covariance, ScaledIdentity
 from daenkit.models.grid import Grid
+from daenkit.models.guard import guard_methods
 
 
 class Model(Component, ABC):
@@ -28,6 +29,18 @@ class Model(Component, ABC):
     """Under `obs.sigma=null`, the data's errors over the `default_sigma` that filters assume."""
 
     dt: float = setting(1.0, "The integrator's step.", above=0)
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if not is_builtin(cls):
+            if "advance" in vars(cls) and "tangent" not in vars(cls):
+                # An inherited tangent would belong to the parent's dynamics.
+                cls.tangent = Model.tangent  # type: ignore[method-assign]
+            guard_methods(cls)
+
+    def check(self) -> None:
+        """Raise InputError unless the model can run. Called before any work."""
+        return
 
     @property
     @abstractmethod
@@ -48,11 +61,7 @@ class Model(Component, ABC):
 
         This default takes forward differences, at one model run a direction.
         """
-        lengths = np.linalg.norm(directions, axis=1, keepdims=True)
-        step = np.sqrt(np.finfo(float).eps) * (np.linalg.norm(state) or 1.0)
-        unit = directions / np.where(lengths > 0, lengths, 1.0)
-        advanced = self.advance(np.vstack([state, state + step * unit]), time, steps)
-        return advanced[0], (advanced[1:] - advanced[0]) * (lengths / step)
+        return forward_differences(lambda rows: self.advance(rows, time, steps), state, directions)
 
     def simulate(self, state: Vector, time: float, steps: int, rng: Generator) -> Vector:
         """One trajectory, for the truth or snapshots, with the model's own noise if it has any."""
@@ -86,3 +95,14 @@ class Model(Component, ABC):
     def default_indices(self) -> list[int] | None:
         """The variables that `obs=indices` observes when it is given none."""
         return None
+
+
+def forward_differences(
+    advance: Callable[[Matrix], Matrix], state: Vector, directions: Matrix
+) -> tuple[Vector, Matrix]:
+    """advance(state), and its derivative along each row of `directions`."""
+    lengths = np.linalg.norm(directions, axis=1, keepdims=True)
+    step = np.sqrt(np.finfo(float).eps) * (np.linalg.norm(state) or 1.0)
+    unit = directions / np.where(lengths > 0, lengths, 1.0)
+    advanced = advance(np.vstack([state, state + step * unit]))
+    return advanced[0], (advanced[1:] - advanced[0]) * (lengths / step)

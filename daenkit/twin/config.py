@@ -6,6 +6,7 @@ import re
 from dataclasses import MISSING
 from typing import Any, cast
 
+from daenkit.base.code import explain
 from daenkit.base.errors import InputError, did_you_mean
 from daenkit.base.settings import SHARED_KEYS, Component, is_builtin, schema_of
 from daenkit.filters.filter import Filter
@@ -102,8 +103,13 @@ def _locate(target: str, group: str) -> type[Component]:
     module, _, name = target.rpartition(".")
     try:
         cls = getattr(importlib.import_module(module), name)
-    except (ImportError, AttributeError, ValueError) as error:
-        raise InputError(f"{group}._target_={target} cannot be imported: {error}.") from None
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{group}._target_={target} cannot be imported. {explain(error)}. "
+            "Its module must be installed, or lie in the config folder or the working one."
+        ) from None
     interface = CHOICES[group]
     if not (isinstance(cls, type) and issubclass(cls, interface)):
         raise InputError(

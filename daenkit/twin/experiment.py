@@ -45,6 +45,7 @@ class Experiment(Component):
         super().__post_init__()
         model = self.model
         require_memory(40 * model.grid.state_size, str(model), "Lower model.size.")
+        model.check()
         self.obs.check(model)
         object.__setattr__(self, "cycles", self.obs.cycle_count(model) or self.cycles)
         if self.burn_in is None:
@@ -103,10 +104,13 @@ class Experiment(Component):
         return unused if self.has_truth else unused | {"truth"}
 
     def fingerprint(self) -> dict[str, Any]:
-        return {
+        marks = {
             name: value.fingerprint() if isinstance(value, Component) else value
             for name, value in self.settings().items()
         }
+        if self.has_truth and (nature := self.truth.model_fingerprint(self.model)):
+            marks["truth.model"] = nature
+        return marks
 
     @property
     def file_name(self) -> str:

@@ -81,7 +81,7 @@ def cycle_through(
             else:
                 forecast = method.forecast(belief or method.start(problem), datum.window, problem)
             belief = _finite(_analyse(method, _finite(forecast), datum.observation, problem))
-        except np.linalg.LinAlgError as error:
+        except (np.linalg.LinAlgError, OverflowError, FloatingPointError) as error:
             raise BlowUp(str(error)) from error
         yield Cycle(datum, forecast, belief)
         del forecast  # Or it would stay in memory beside the next one.

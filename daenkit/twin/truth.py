@@ -33,6 +33,13 @@ class Truth(Component):
     def unused(self) -> set[str]:
         return set() if self.path is None else {"start", "model"}
 
+    def fingerprint(self) -> dict[str, Any]:
+        """Without `model`, whose files only the model's class knows: see `model_fingerprint`."""
+        return {key: mark for key, mark in super().fingerprint().items() if key != "model"}
+
+    def model_fingerprint(self, model: Model) -> dict[str, Any] | None:
+        return self._model(model).fingerprint() if self.model and self.path is None else None
+
     def exists(self, obs: Network) -> bool:
         """False when real observations are assimilated, and no file gives their truth."""
         return self.path is not None or not obs.measured
@@ -48,6 +55,7 @@ class Truth(Component):
             raise InputError(f"truth.model.{name} is not a setting of {model}.{hint}")
         try:
             own = self._model(model)
+            own.check()
         except InputError as error:
             raise type(error)(f"in truth.model: {error}") from None
         if own.grid != model.grid or own.dt != model.dt:
@@ -74,4 +82,9 @@ class Truth(Component):
         return follow
 
     def _model(self, model: Model) -> Model:
-        return dataclasses.replace(model, **self.model) if self.model else model
+        changes = {
+            name: {**getattr(model, name), **value} if isinstance(value, dict) else value
+            for name, value in self.model.items()
+            if not isinstance(value, dict) or isinstance(getattr(model, name), dict)
+        }
+        return dataclasses.replace(model, **self.model | changes) if self.model else model

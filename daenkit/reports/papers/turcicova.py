@@ -136,7 +136,7 @@ def _filter_figure(best: Best) -> Figure:
 
 
 PAPER = Paper(
-    "Turčičová, Mandel and Eben: Covariance modeling by means of eigenfunctions of Laplace operator",
+    "Turčičová et al.: Covariance modeling by means of eigenfunctions of Laplace operator",
     _SWEEPS,
     examine,
     studies={"estimation": estimation_errors},

@@ -1,0 +1,2 @@
+# Nudging towards the data
+_target_: my_parts.Nudging

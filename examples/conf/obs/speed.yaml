@@ -1,0 +1,2 @@
+# Speeds, from pairs of neighbouring variables
+_target_: my_parts.SpeedNetwork

@@ -1,0 +1,2 @@
+# Piecewise constant fields
+_target_: my_parts.Blocks

@@ -7,7 +7,7 @@ import numpy as np
 from daenkit.base.arrays import Generator, Vector
 from daenkit.base.kernels import summing_kernel
 from daenkit.linalg.covariance import LowRank
-from daenkit.linalg.krylov import Product, Sampled, first_residual, require_curvature
+from daenkit.linalg.krylov import Product, Sampled, applied, first_residual, require_curvature
 
 
 def cg_sampler(
@@ -29,8 +29,8 @@ def cg_sampler(
     x, p = np.zeros_like(r), r.copy()
     factor = np.empty((max_iterations, len(r)))
     j, squared = 0, 1.0
-    for j, row in enumerate(factor, start=1):  # noqa: B007
-        d, squared = cg_step(x, r, p, product(p), squared, row)
+    for j in range(1, max_iterations + 1):
+        d, squared = cg_step(x, r, p, applied(product, p), squared, factor[j - 1])
         require_curvature(d)
         if squared < small:
             break

@@ -43,12 +43,21 @@ def first_residual(
     """
     if max_iterations < 1:
         raise InputError(f"max_iterations={max_iterations} is too few. Give 1 or more.")
+    b = np.asarray(b, dtype=float)
     length = math.sqrt(b @ b)
     if not length < math.inf:
         raise np.linalg.LinAlgError("a right-hand side is not finite")
     direction = b if length else rng.standard_normal(len(b))
     unit = direction / (length or np.linalg.norm(direction))
     return unit, length, max(tolerance / max(length, 1.0), _ROUNDING) ** 2
+
+
+def applied(product: Product, v: Vector) -> Vector:
+    """A v, fit for a kernel, which would read past the end of a short vector without a word."""
+    result = np.ascontiguousarray(product(v), dtype=float)
+    if result.shape != v.shape:
+        raise InputError(f"A v has shape {result.shape}, and v {v.shape}. Give a square A.")
+    return result
 
 
 def require_curvature(curvature: float) -> None:

@@ -10,7 +10,7 @@ from daenkit.base.arrays import Array, Generator, Matrix, Vector
 from daenkit.base.kernels import summing_kernel
 from daenkit.linalg.covariance import Covariance, Dense
 from daenkit.linalg.dense import lower_solve
-from daenkit.linalg.krylov import Product, Sampled, first_residual, require_curvature
+from daenkit.linalg.krylov import Product, Sampled, applied, first_residual, require_curvature
 
 _BLOCK = 1 << 13
 """Variables taken at a time, where a whole pass would need a copy of all pairs or samples."""
@@ -45,6 +45,9 @@ class InverseHessian(Covariance):
         return self.steps.shape[1]
 
     def apply(self, rows: Array) -> Array:
+        if rows.shape[-1] != self.size:
+            raise ValueError(f"vectors of length {rows.shape[-1]} do not fit {self.size} variables")
+        rows = np.ascontiguousarray(rows, dtype=float)
         products = [two_loop(self.steps, self.changes, self.gamma, v) for v in np.atleast_2d(rows)]
         return np.reshape(products, rows.shape)
 
@@ -61,7 +64,7 @@ class InverseHessian(Covariance):
 
     def subset(self, keep: Array) -> Dense:
         selection = np.flatnonzero(keep)[:, None] == np.arange(self.size)
-        return Dense(self.apply(selection.astype(float))[:, keep])
+        return Dense(self.apply(selection)[:, keep])
 
     @cached_property
     def _triangle(self) -> Matrix:
@@ -93,7 +96,7 @@ def lbfgs_sampler(
     j, gamma, squared = 0, 1.0, 1.0
     for j in range(1, max_iterations + 1):
         p = two_loop(S[: j - 1], Y[: j - 1], gamma, r)
-        d, gamma, squared = lbfgs_step(x, r, p, product(p), S[j - 1], Y[j - 1])
+        d, gamma, squared = lbfgs_step(x, r, p, applied(product, p), S[j - 1], Y[j - 1])
         require_curvature(d)
         if squared < small:
             break

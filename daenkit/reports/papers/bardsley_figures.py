@@ -26,7 +26,7 @@ _COLOURS = {
     "kf": COLOURS[6],
     "ekf": COLOURS[6],
 }
-_DASHES = (":", "--", "-")
+_DASHES = {10: ":", 15: "-.", 20: "--", 40: "-", 50: "-"}
 
 Styles = dict[Method, dict[str, Any]]
 
@@ -60,8 +60,7 @@ def heat(small: Runs, large: Runs) -> Figure:
 
 
 def _styles(ensembles: Sequence[str], sizes: Sequence[int], others: Sequence[str]) -> Styles:
-    dashes = dict(zip(sizes, _DASHES[-len(sizes) :], strict=True))
-    lines = {Method(name, N): dashes[N] for name in ensembles for N in sizes}
+    lines = {Method(name, N): _DASHES[N] for name in ensembles for N in sizes}
     lines |= {Method(name): "-" for name in others}
     return {
         method: {"color": _COLOURS[method.filter], "ls": line, "lw": 1.3, "label": str(method)}

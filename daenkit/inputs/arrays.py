@@ -116,7 +116,8 @@ def fit_text(path: str, text: TextMatrix, wanted: Wanted) -> tuple[Array, Callab
         row, column = divmod(place, values.shape[1])
         return f"{path}, line {lines[row]}, number {column + 1}"
 
-    return values.reshape(_view(path, values.shape, wanted)), where
+    block = f"{path}, lines {lines[0]} to {lines[-1]},"
+    return values.reshape(_view(block, values.shape, wanted)), where
 
 
 def _view(source: str, shape: tuple[int, ...], wanted: Wanted) -> tuple[int, ...]:

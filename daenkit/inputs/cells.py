@@ -30,6 +30,11 @@ def number_in(cell: str) -> float | None:
     return float(text) if re.fullmatch(r"[+-]?inf(inity)?", text) else None
 
 
+def is_numeral(cell: str) -> bool:
+    value = number_in(cell)
+    return value is not None and value == value
+
+
 class NumberReader:
     """Converts the cells of one file, and sees to it that they agree on the decimal mark."""
 
@@ -41,12 +46,14 @@ class NumberReader:
 
     def read(self, cells: Sequence[str], lines: Sequence[int], name: str = "") -> Vector:
         """The values of `cells`, which lie on `lines` in the column `name`."""
+        if not cells:
+            return np.empty(0)
         joined = "\0".join(cells)
         values = None
         if "_" not in joined:  # Python reads 1_0 as 10.
             with contextlib.suppress(ValueError):
-                plain = joined.replace(",", ".").split("\0") if "," in joined else cells
-                values = np.array([cell or "nan" for cell in plain], dtype=float)
+                plain = joined.lower().replace(",", ".").replace("d", "e").split("\0")
+                values = np.array([np.nan if c in MISSING else float(c) for c in plain])
         if values is None:
             values = np.array([self._one(*pair, name) for pair in zip(cells, lines, strict=True)])
         for mark in ".,":

@@ -11,7 +11,7 @@ import numpy as np
 
 from daenkit.base.arrays import Array
 from daenkit.base.errors import InputError
-from daenkit.inputs.cells import NumberReader, number_in
+from daenkit.inputs.cells import NumberReader, is_numeral
 from daenkit.inputs.text import read_text
 from daenkit.inputs.times import TIME_NAMES, times_in_cells
 
@@ -21,7 +21,8 @@ LONGEST_PREAMBLE = 1000
 """Lines of titles and comments that may come before the data."""
 
 _DELIMITERS = ",;\t| "
-_BLOCK = 2048
+_BLOCK = 256
+"""Rows converted at a time: few enough to stay in the processor's cache."""
 # A spreadsheet's #N/A and #DIV/0! are cells.
 _COMMENT = re.compile(r"\s*(#(?!N/A|NV\b|[A-Z/0]+[!?])|%|//|!)")
 _UNIT = re.compile(r"\s*(\(.*\)|\[.*\])$")
@@ -65,7 +66,10 @@ def rows_of(
 ) -> Iterator[tuple[int, list[str]]]:
     """The line number and cells of each row from `lines[start]` on, but for comments."""
     rest = itertools.islice(lines, start, None)
-    reader = _reader(("" if _COMMENT.match(line) else line for line in rest), delimiter)
+    # Comment marks and spaces sort before the digits, which spares most lines the pattern.
+    reader = _reader(
+        ("" if line < "0" and _COMMENT.match(line) else line for line in rest), delimiter
+    )
     number = start + 1
     try:
         for cells in reader:
@@ -102,11 +106,12 @@ def read_columns(
     times: list[str] = []
     row_lines: list[int] = []
     while block := list(itertools.islice(rows, _BLOCK)):
-        at = [number for number, _ in block]
+        at, cells = zip(*block, strict=True)
+        columns = list(zip(*cells, strict=False))
         row_lines += at
-        times += [cells[places["time"]] for _, cells in block]
+        times += columns[places["time"]]
         for name, parts in blocks.items():
-            parts.append(numbers.read([cells[places[name]] for _, cells in block], at, name))
+            parts.append(numbers.read(columns[places[name]], at, name))
     if not row_lines:
         raise InputError(f"{path} has no rows below its header on line {start + 1}. Add some.")
     values = {name: np.concatenate(parts) for name, parts in blocks.items()}
@@ -120,16 +125,18 @@ def _find_header(
     path: str, lines: list[str], is_header: Callable[[set[str]], bool], expected: str
 ) -> tuple[int, str]:
     """The last line before the data that names the columns: a title may name them too."""
-    found = None
+    found, width = None, 0
     for number, line in enumerate(lines[:LONGEST_PREAMBLE]):
         splits = {delimiter: split_line(line, delimiter) for delimiter in _DELIMITERS}
         fitting = [d for d, cells in splits.items() if is_header(set(map(plain_name, cells)))]
         if fitting:
             found = number, fitting[0]
+            # Between spaces, any title with a number in it would pass for a short row.
+            width = len(splits[" "]) if fitting[0] == " " else 0
         elif not is_comment(line):
-            if found and any(map(_is_numeral, splits[found[1]])):
+            if found and len(splits[" "]) >= width and any(map(is_numeral, splits[found[1]])):
                 break
-            if any(len(cells) > 2 and all(map(_is_numeral, cells)) for cells in splits.values()):
+            if any(len(cells) > 2 and all(map(is_numeral, cells)) for cells in splits.values()):
                 break
     if found:
         return found
@@ -137,11 +144,6 @@ def _find_header(
     if first is None:
         raise InputError(f"{path} is empty. It needs {expected}.")
     raise InputError(f"{path} has no header with {expected}. It starts with {first[:60]!r}.")
-
-
-def _is_numeral(cell: str) -> bool:
-    value = number_in(cell)
-    return value is not None and value == value
 
 
 def _places(path: str, line: int, header: list[str], wanted: Collection[str]) -> dict[str, int]:

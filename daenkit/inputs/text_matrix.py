@@ -9,7 +9,7 @@ import numpy as np
 
 from daenkit.base.arrays import Array, Matrix
 from daenkit.base.errors import InputError
-from daenkit.inputs.cells import NumberReader, number_in
+from daenkit.inputs.cells import NumberReader, is_numeral, number_in
 from daenkit.inputs.delimited import LONGEST_PREAMBLE, is_comment, plain_name, rows_of, split_line
 from daenkit.inputs.text import read_text
 from daenkit.inputs.times import TIME_NAMES, times_in_cells
@@ -39,16 +39,22 @@ def read_text_matrix(
     label = plain_name(header[0]) if header and len(first) > 1 else None
     skip = int(label in ("", "index", *TIME_NAMES))
     numbers, width = NumberReader(path, delimiter), max(len(first), len(header))
+    remarks = [k for k in range(skip, len(first)) if header and number_in(first[k]) is None]
+    kept = sorted(set(range(skip, width)) - set(remarks))
     rows, row_lines, labels = [], [], []
     for number, cells in rows_of(path, lines, start, delimiter):
         if not (filled := len(_trimmed(cells))):
             continue
-        if filled > width or len(cells) < width:
+        if filled > width or len(cells) <= max(kept, default=0):
             raise InputError(
                 f"{path}, line {number}: this row has {filled} cells, and line {start + 1} has "
                 f"{width}. Give each row as many, or start the line with # to skip it."
             )
-        rows.append(numbers.read(cells[skip:width], [number] * (width - skip)))
+        for k in remarks:
+            # Only a column without any number is one of remarks. This refuses its first cell.
+            if k < filled and is_numeral(cells[k]):
+                numbers.read([first[k]], [start + 1])
+        rows.append(numbers.read([cells[k] for k in kept], [number] * len(kept)))
         row_lines.append(number)
         labels.append(cells[0])
     times = None
@@ -66,10 +72,11 @@ def _content(lines: list[str]) -> list[str]:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """That of the first line which it splits into numbers, but for a label."""
-    delimiter = ","
+    """That of the first line which it splits into numbers, but for a label; or of the last."""
+    marks: list[str] = []
     for line in _content(lines):
-        for delimiter in (mark for mark in ";\t|, " if mark in line.strip()):
+        marks = [mark for mark in ";\t|, " if mark in line.strip()]
+        for delimiter in marks:
             cells = split_line(line, delimiter)
             # "Run 5" is a title, and "2024-01-01 06:00,5" has a label.
             numerals = cells if delimiter == " " else cells[1:]
@@ -78,7 +85,7 @@ def _delimiter(lines: list[str]) -> str:
                 return " " if delimiter == "\t" and "\t\t" in line.strip() else delimiter
         if number_in(line.strip(" \t,;")) is not None:
             return ";" if ";" in line else ","
-    return delimiter
+    return marks[0] if marks else ","
 
 
 def _is_comma_column(path: str, lines: list[str]) -> bool:

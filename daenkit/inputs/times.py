@@ -93,7 +93,7 @@ def times_in_cells(
     first_lines = dict(zip(reversed(cells), reversed(lines), strict=True))
     texts = list(dict.fromkeys(cells))
     given = [text for text in texts if text.strip().lower() not in MISSING]
-    if not given or (not date_format and not re.search(r"\d[-/.: ]\w+[-/.: ]+\d|\dT\d", given[0])):
+    if not given or (not date_format and not _looks_like_a_date(given[0])):
         distinct = numbers.read(texts, [first_lines[text] for text in texts], "time")
     else:
         dates = {text: date_in(text, date_format) for text in given}
@@ -104,6 +104,10 @@ def times_in_cells(
         distinct = np.array([dates.get(text, "NaT") for text in texts], "datetime64[us]")
     codes = {text: code for code, text in enumerate(texts)}
     return distinct[[codes[cell] for cell in cells]]
+
+
+def _looks_like_a_date(text: str) -> bool:
+    return number_in(text) is None and bool(re.search(r"\w[-/.: ]\w+[-/.:, ]+\d|\dT\d", text))
 
 
 def _why_no_date(text: str, date_format: str | None) -> str:

@@ -52,7 +52,8 @@ def data(experiment: Experiment, problem: Problem, repeat: int) -> Iterator[Datu
     follow = None
     if experiment.has_truth:
         follow = experiment.truth.follower(problem, stream(seed, Purpose.TRUTH, repeat))
-    noise_share = model.default_noise_share if obs.sigma is None else 1.0
+    own_errors = obs.sigma is None and obs.covariance is None
+    noise_share = model.default_noise_share if own_errors else 1.0
     previous = 0
     for number, (step, observation) in enumerate(itertools.islice(schedule, experiment.cycles)):
         window = Window(previous * model.dt, step - previous)

@@ -1,7 +1,8 @@
 """The correlation exp(-distance) among points on a line or a ring, in time linear in their number.
 
-Coordinates are in correlation lengths. Values are arrays (outer, point, inner), so that any axis
-of a field can be treated without moving it.
+The formulas count distances in correlation lengths. Values are arrays (outer, point, inner), so
+that any axis of a field can be treated without moving it. `colour` turns `noise_size` independent
+normal numbers into a draw.
 """
 
 import numpy as np
@@ -13,11 +14,9 @@ from daenkit.base.kernels import kernel
 class Line:
     """K_ij = exp(-|t_i - t_j|) for rising `coordinates` t: a Markov process."""
 
-    copies = 1
-    """Independent normal numbers that `colour` takes for each point."""
-
-    def __init__(self, coordinates: Vector) -> None:
-        gaps = np.diff(coordinates, prepend=-np.inf)
+    def __init__(self, coordinates: Vector, length: float) -> None:
+        self.noise_size = len(coordinates)
+        gaps = np.diff(coordinates, prepend=-np.inf) / length
         self.decays = np.exp(-gaps)
         self.shocks = np.sqrt(-np.expm1(-2 * gaps))[:, None]
 
@@ -34,40 +33,31 @@ class Line:
 class Ring:
     """K_ij = exp(-distance), the short way round a ring of `circumference` 2 h.
 
-    This is not Markov, but its even and odd parts under a half turn are. With the coordinates
-    folded into [0, h), d their distance, and s = 1 or -1 by the half that a point came from:
-
-        K_ij = [exp(-d) + exp(d - h)] / 2 + s_i s_j [exp(-d) - exp(d - h)] / 2
+    Fold the coordinates into [0, h). Points at a folded distance d correlate as exp(-d) if they
+    came from one half of the ring, and as exp(d - h) if not. That is not Markov, but the parts of
+    the field that are even and odd under a half turn are.
     """
 
-    copies = 2
-
-    def __init__(self, coordinates: Vector, circumference: float) -> None:
-        self.half = circumference / 2
-        far = coordinates >= self.half
-        folded = coordinates - self.half * far
-        self.order = np.argsort(folded, kind="stable")
-        self.unsort = np.argsort(self.order)
-        self.signs = np.where(far, -1.0, 1.0)[self.order, None]
-        t = folded[self.order] - folded.min()
-        self.line = Line(t)
+    def __init__(self, coordinates: Vector, length: float, circumference: float) -> None:
+        halves, folded = np.divmod(coordinates, circumference / 2)
+        ticks, slots = np.unique(folded, return_inverse=True)
+        self.places = slots + len(ticks) * halves.astype(int)
+        self.noise_size = 2 * len(ticks)
+        self.line = Line(ticks, length)
+        t, self.half = (ticks - ticks[0]) / length, circumference / 2 / length
         self.from_start, self.to_end = np.exp(-t)[:, None], np.exp(t - self.half)[:, None]
         self.closing_shock = np.sqrt(-np.expm1(2 * (t[-1] - self.half)))
 
     def apply(self, values: Array) -> Array:
-        even = values.take(self.order, axis=1)
-        odd = even * self.signs
-        even = self.line.apply(even) + self._long_way(even)
-        odd = self.line.apply(odd) - self._long_way(odd)
-        return ((even + self.signs * odd) / 2).take(self.unsort, axis=1)
+        spread = np.zeros((len(values), self.noise_size, values.shape[2]))
+        spread[:, self.places] = values
+        near, far = np.split(spread, 2, axis=1)
+        halves = [self.line.apply(a) + self._long_way(b) for a, b in ((near, far), (far, near))]
+        return np.concatenate(halves, axis=1).take(self.places, axis=1)
 
     def colour(self, noise: Array) -> Array:
-        """A draw with covariance K, from `noise` that has two numbers for each point."""
-        even, odd = np.split(noise, 2, axis=1)
-        total = self._closed(odd, -1.0)
-        total *= self.signs
-        total += self._closed(even, 1.0)
-        return total.take(self.unsort, axis=1)
+        even, odd = map(self._closed, np.split(noise, 2, axis=1), (1.0, -1.0))
+        return np.concatenate([even + odd, even - odd], axis=1).take(self.places, axis=1)
 
     def _long_way(self, values: Array) -> Array:
         """The product with exp(d - h), whose two triangles each have rank one."""
@@ -79,7 +69,8 @@ class Ring:
     def _closed(self, noise: Array, sign: float) -> Array:
         """The line's recursion, started so that x(h) = sign x(0).
 
-        Its covariance is [exp(-d) + sign exp(d - h)] / (1 - sign exp(-h)); the factor is undone.
+        Its covariance is [exp(-d) + sign exp(d - h)] / (1 - sign exp(-h)), until that last
+        divisor is replaced by 2.
         """
         shocks = noise * self.line.shocks
         shocks[:, 0] = 0
@@ -91,9 +82,9 @@ class Ring:
         return path
 
 
-def draw(axes: list[Line | Ring], shape: tuple[int, ...], rng: Generator, count: int) -> Array:
-    """`count` fields of `shape` whose covariance is the Kronecker product of the `axes`."""
-    wide = [axis.copies * points for axis, points in zip(axes, shape, strict=True)]
+def draw(axes: list[Line | Ring], rng: Generator, count: int) -> Array:
+    """`count` flattened fields whose covariance is the Kronecker product of the `axes`."""
+    wide = [axis.noise_size for axis in axes]
     fields = rng.standard_normal((count, *wide))
     for number, axis in enumerate(axes):
         fields = axis.colour(

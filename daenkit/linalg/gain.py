@@ -15,9 +15,8 @@ from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.linalg.covariance import Covariance
 from daenkit.linalg.dense import (
     add_to_diagonal,
-    cholesky,
-    cholesky_solve,
     lower_solve,
+    root_of_inverse,
     symmetric_eigen,
     thin_svd,
 )
@@ -65,7 +64,8 @@ class _EnsembleSpaceGain(Gain):
 
     def increments(self, innovations: Matrix, anomalies: Matrix) -> Matrix:
         pulls = self.error.whiten(innovations).dot(self.S.T)
-        return cholesky_solve(cholesky(self.M), pulls).dot(anomalies)
+        root = root_of_inverse(self.M)
+        return pulls.dot(root.T).dot(root).dot(anomalies)
 
     def contract(self, anomalies: Matrix) -> Matrix:
         """T = sqrt(N - 1) M^(-1/2)."""
@@ -125,8 +125,8 @@ def exact_gain(S: Matrix, error: Covariance) -> Gain:
         return _StiffGain(error, S)
     if m >= N:
         return _EnsembleSpaceGain(error, S, add_to_diagonal(S.dot(S.T), N - 1))
-    L = cholesky(add_to_diagonal(S.T.dot(S), N - 1))
-    return FactoredGain(lambda rows: lower_solve(L, error.whiten(rows)), lower_solve(L, S))
+    X = root_of_inverse(add_to_diagonal(S.T.dot(S), N - 1)).T
+    return FactoredGain(lambda rows: error.whiten(rows).dot(X), S.dot(X))
 
 
 def _shrink(anomalies: Matrix, directions: Matrix, factors: Vector) -> Matrix:

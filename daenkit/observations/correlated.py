@@ -154,7 +154,7 @@ class _Lattice:
         self.numbers = math.prod(self.shape)
         self.nodes = np.ravel_multi_index(nodes, self.shape)
         self.axes = [
-            Ring(t / length, points / length) if wraps else Line(t / length)
+            Ring(t, length, points) if wraps else Line(t, length)
             for t, points, wraps in zip(ticks, grid.shape, grid.periodic, strict=True)
         ]
 
@@ -163,7 +163,7 @@ class _Lattice:
         return multiply(self.axes, self.shape, fields)[:, self.nodes]
 
     def sample(self, rng: Generator, count: int) -> Matrix:
-        return draw(self.axes, self.shape, rng, count)[:, self.nodes]
+        return draw(self.axes, rng, count)[:, self.nodes]
 
 
 class _Scattered:
@@ -199,7 +199,7 @@ def _field(positions: Matrix, grid: Grid, length: float) -> _Lattice | _Scattere
 
 
 def _wrapped(positions: Matrix, grid: Grid) -> Matrix:
-    return np.where(grid.periodic, positions % grid.shape, positions)
+    return np.where(grid.periodic, positions % grid.shape % grid.shape, positions)
 
 
 def _blocks(rows: int, numbers: int) -> list[slice]:

@@ -1,5 +1,8 @@
 # @package _global_
 # A matrix (model.matrix); by default a damped shift round a ring of 40, with noise
+defaults:
+  - override /filter: kf
+
 model:
   _target_: daenkit.models.linear.Linear
 obs:

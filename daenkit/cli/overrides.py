@@ -41,7 +41,7 @@ def parse(overrides: Iterable[str], loader: ConfigLoader) -> dict[str, Axis]:
 
 def _parse_one(text: str, parser: OverridesParser) -> tuple[str, Axis]:
     try:
-        override = parser.parse_override(text)
+        (override,) = parser.parse_overrides([text])
     except HydraException as error:
         return _literal(text, error)
     key = override.key_or_group

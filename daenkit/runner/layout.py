@@ -2,6 +2,7 @@
 
 import errno
 import json
+import logging
 import math
 import platform
 import shutil
@@ -20,6 +21,8 @@ from daenkit.twin.config import to_config
 from daenkit.twin.experiment import Experiment
 from daenkit.twin.scorer import trace_names
 from daenkit.twin.scores import histogram_bins
+
+log = logging.getLogger(__name__)
 
 STATE_FIELDS = ("truth", "analysis_mean", "forecast_mean", "analysis_variance")
 OBS_FIELDS = ("obs_value", "obs_sigma", "obs_index", "obs_position")
@@ -71,6 +74,8 @@ def _streamed(
         names += [*STATE_FIELDS[0 if experiment.has_truth else 1 :], *OBS_FIELDS]
     if sizes["member"] and experiment.save.ensemble_cycles(experiment.cycles):
         names += ["ensemble"]
+    elif not sizes["member"] and experiment.save.ensembles not in ("last", "none"):
+        log.warning("save.ensembles has no effect: %s has no members.", experiment.filter)
     variables = {name: VARIABLES[name] for name in names}
     for name in trace_names(experiment):
         variables[name] = VARIABLES.get(name) or trace(experiment.filter.diagnostics[name])

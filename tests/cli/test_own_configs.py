@@ -20,7 +20,8 @@ def only_result(tmp_path):
         "model=drift filter=ekf obs.sigma=0.1 beta=0.01",
         "model=drift filter=nudging filter.strength=0.8 obs.sigma=0.1",
         "subspace=blocks r=40 beta=0.1 N_ens=40",
-        "obs=speed obs.stride=5 obs.sigma=0.1 model=drift filter=ekf beta=0.01 prior.variance=1e-4 truth.start=prior prior.mean=3",
+        "obs=speed obs.stride=5 obs.sigma=0.1 model=drift filter=ekf beta=0.01 "
+        "prior.variance=1e-4 truth.start=prior prior.mean=3",
     ],
 )
 def test_each_example_class_runs_and_improves_on_its_forecast(cli, tmp_path, line):

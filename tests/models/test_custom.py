@@ -100,7 +100,8 @@ def test_editing_the_file_or_a_module_beside_it_invalidates_results_and_subspace
     ("tangent", "warned"),
     [
         (
-            "def tangent(x, t, dt):\n    return 0.9 * np.roll(np.eye(6), 1, 0) + np.diag(np.cos(x + t))",
+            "def tangent(x, t, dt):\n"
+            "    return 0.9 * np.roll(np.eye(6), 1, 0) + np.diag(np.cos(x + t))",
             False,
         ),
         ("def tangent(x, v, t, dt):\n    return 0.9 * np.roll(v, 1) + np.cos(x + t) * v", False),

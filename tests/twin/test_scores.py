@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import integrate, stats
+
+import daenkit as dk
+from daenkit.twin.scores import ensemble_crps, gaussian_crps
+
+from support import configured, linear_twin
+
+
+def rms(values, axis=-1):
+    return np.sqrt(np.mean(values**2, axis=axis))
+
+
+@given(st.integers(1, 9), st.integers(0, 999))
+def test_the_ensemble_crps_is_the_double_sum(N, seed):
+    rng = np.random.default_rng(seed)
+    members, truth = rng.normal(size=(5, N)), rng.normal(size=5)
+    pairs = np.abs(members[:, :, None] - members[:, None]).mean()
+    expected = np.abs(members - truth[:, None]).mean() - pairs / 2
+    assert ensemble_crps(np.sort(members), truth) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("truth", [-3.0, 0.9, 1.0, 2.5, 40.0])
+def test_the_gaussian_crps_is_the_integral(truth):
+    cdf = stats.norm(1, 2).cdf
+    below = integrate.quad(lambda x: cdf(x) ** 2, -60, truth)[0]
+    above = integrate.quad(lambda x: (1 - cdf(x)) ** 2, truth, 60)[0]
+    histogram = np.zeros(20, dtype=int)
+    crps = gaussian_crps(np.ones(1), np.full(1, 4.0), np.array([truth]), histogram)
+    assert crps == pytest.approx(below + above, rel=1e-8)
+    assert histogram.argmax() == min(int(20 * cdf(truth)), 19)
+
+
+def test_every_trace_and_mean_follows_from_the_saved_fields(tmp_path):
+    line = "model=lorenz96 filter=enkf N_ens=30 cycles=150 burn_in=70 save.ensembles=all repeats=2"
+    experiment = configured(line)
+    result = dk.run(experiment, tmp_path)
+    truth, members = result["truth"], result["ensemble"]
+    innovations = result["obs_value"] - result["forecast_mean"][..., result["obs_index"][0, 0]]
+    pairs = np.abs(members[:, :, None] - members[:, :, :, None]).mean(axis=(2, 3, 4))
+    expected = {
+        "rmse": rms(members.mean(axis=2) - truth),
+        "rmse_forecast": rms(result["forecast_mean"] - truth),
+        "rmse_reference": rms(experiment.problem().free_run.climate()[0] - truth),
+        "relative_error": rms(result["analysis_mean"] - truth) / rms(truth),
+        "spread": rms(members.std(axis=2, ddof=1)),
+        "crps": np.abs(members - truth[:, :, None]).mean(axis=(2, 3)) - pairs / 2,
+        "innovation_mean": innovations.mean(axis=-1),
+        "innovation_rms": rms(innovations),
+    }
+    for name, trace in expected.items():
+        assert_allclose(result[name], trace, rtol=1e-9, atol=1e-12, err_msg=name)
+        assert_allclose(result[f"mean_{name}"], trace[:, 70:].mean(axis=1), err_msg=name)
+    ranks = (members < truth[:, :, None]).sum(axis=2)[1, 70:]
+    assert_array_equal(result["rank_histogram"][1], np.bincount(ranks.ravel(), minlength=31))
+    means = expected["rmse"][:, 70:].mean(axis=1)
+    assert result.standard_error("rmse") == pytest.approx(abs(means[0] - means[1]) / 2)
+    assert result["model_runs"].tolist() == [150 * 30] * 2
+    assert_allclose(result["time"], 0.05 * np.arange(1, 151))
+
+
+@pytest.mark.parametrize("method", [dk.KF(beta=0.05), dk.EnKF(N_ens=99, beta=0.05)], ids=str)
+def test_a_filter_with_the_true_statistics_is_calibrated(method, tmp_path):
+    result = dk.run(linear_twin(method, cycles=3000), tmp_path)
+    assert result.mean("innovation_ratio") == pytest.approx(1, abs=0.05)
+    assert rms(result["rmse"][0, 100:]) == pytest.approx(result.mean("spread"), rel=0.05)
+    quarters = result["rank_histogram"].reshape(4, -1).sum(axis=1)
+    assert_allclose(quarters / quarters.sum(), 0.25, atol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("line", "status"),
+    [("filter=free", "diverged"), ("r=12", "ok"), ("r=2", "diverged"), ("model=linear", "ok")],
+)
+def test_the_status_tells_a_tracking_filter_from_a_lost_one(line, status, tmp_path):
+    assert dk.run(configured(line), tmp_path).status == [status]
+
+
+def test_a_blow_up_ends_its_repeat_and_keeps_the_cycles_before_it(tmp_path):
+    line = "model=lorenz96 filter=enkf obs=indices obs.indices=[0] filter.inflation=1.6"
+    result = dk.run(configured(f"{line} cycles=99 repeats=2 save.ensembles=2"), tmp_path)
+    assert result.status == ["blew_up"] * 2
+    done = result["cycles_done"][1]
+    assert 2 < done < 99
+    for name in ("rmse", "analysis_mean", "obs_value"):
+        assert np.isfinite(result[name][1, :done]).all()
+        assert np.isnan(result[name][1, done:]).all()
+    assert np.isfinite(result["ensemble"][1, : done // 2]).all()
+    assert np.isnan(result["ensemble"][1, done // 2 :]).all()
+    assert np.isnan(result.mean("rmse"))
+    assert np.all(np.diff(result["time"]) > 0)
+
+
+def test_repeats_are_independent_and_do_not_depend_on_how_many_there_are(tmp_path):
+    one, three = (dk.run(configured(f"cycles=5 repeats={n}"), tmp_path) for n in (1, 3))
+    other = dk.run(configured("cycles=5 seed=1"), tmp_path)
+    assert_array_equal(one["analysis_mean"][0], three["analysis_mean"][0])
+    assert len({*three["truth"][:, 0, 0], other["truth"][0, 0, 0]}) == 4

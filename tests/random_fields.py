@@ -1,5 +1,6 @@
 """Grids, simulated fields and dense covariances for the tests of the GP and GMRF subspaces."""
 
+import dataclasses
 import itertools
 
 import numpy as np
@@ -29,10 +30,11 @@ class Still(dk.Model):
     periodic: tuple[bool, ...]
     layers: int = 1
     extras: int = 0
+    spatial: bool = True
 
     @property
     def grid(self):
-        return dk.Grid(self.shape, self.periodic, self.layers, self.extras)
+        return dk.Grid(self.shape, self.periodic, self.layers, self.extras, self.spatial)
 
     def advance(self, states, time, steps):
         return states
@@ -42,8 +44,7 @@ class Still(dk.Model):
 
 
 def run_on(grid):
-    model = Still(shape=grid.shape, periodic=grid.periodic, layers=grid.layers, extras=grid.extras)
-    return dk.FreeRun(model, 1)
+    return dk.FreeRun(Still(**dataclasses.asdict(grid)), 1)
 
 
 def basis_of(kind, states, grid, folder, **settings):

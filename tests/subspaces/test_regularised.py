@@ -137,7 +137,7 @@ def test_the_result_holds_the_eigenvalues_and_the_fitted_parameters(name, shapes
 @both
 def test_grids_that_do_not_suit_are_refused(kind):
     with pytest.raises(dk.IncompatibleError, match="lie on no grid. Choose subspace=pca"):
-        kind(r=2).check(dk.Linear())
+        kind(r=2).check(run_on(dk.Grid.unstructured(9)).model)
     for grid in (dk.Grid((4, 4, 4), (True,) * 3), dk.Grid((2, 9), (False, True))):
         with pytest.raises(dk.IncompatibleError, match="one or two axes, each of 3 points"):
             kind(r=2).check(run_on(grid).model)

@@ -108,6 +108,8 @@ class Component:
         except TypeError:
             wanted = expectation(schema.annotation, schema.bounds)
             hint = did_you_mean(str(value), schema.words)
+            if isinstance(value, str) and re.fullmatch(r"[-+]?\d*\.?\d+(e[-+]?\d+)?", value):
+                hint = " This one is text: leave out its quotes."
             raise InputError(
                 f"{cls.key(name)}={spell(value)} is not valid. Give {wanted}.{hint}"
             ) from None

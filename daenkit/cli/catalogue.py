@@ -7,7 +7,7 @@ from pathlib import Path
 import daenkit.conf
 
 GROUPS = ("model", "filter", "subspace", "obs", "experiment")
-YAML_SUFFIXES = (".yaml", ".yml")
+YAML_SUFFIXES = (".yaml", ".yml", ".YAML", ".YML")
 PACKAGED = Path(daenkit.conf.__file__).parent
 
 

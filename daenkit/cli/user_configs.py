@@ -61,6 +61,8 @@ class UserSource(ConfigSource):
         config = _parse(text, path)
         _anchor_paths(config, path.parent)
         if group == "experiment":
+            if not config:
+                raise InputError(f"{path} sets nothing. Add lines such as `model: lorenz96`.")
             header["package"] = "_global_"
             _choose_options(config)
         return ConfigResult(self.provider, str(path), config, header)
@@ -111,6 +113,8 @@ def _choose_options(config: DictConfig) -> None:
         if isinstance(section, str):
             chosen.append({f"override /{group}": config.pop(group)})
         elif isinstance(section, dict) and "name" in section and "_target_" not in section:
+            if section["name"] is None:
+                raise InputError(f"{group}.name is empty. Give one that `daenkit list` shows.")
             chosen.append({f"override /{group}": config[group].pop("name")})
     if chosen:
         config["defaults"] = [*plain.get("defaults", []), *chosen]

@@ -106,8 +106,8 @@ def fit_text(path: str, text: TextMatrix, wanted: Wanted) -> tuple[Array, Callab
     if text.counts_columns and wanted.view(values[1:].shape):
         if wanted.view(values.shape):
             raise InputError(
-                f"{path}, line {lines[0]}: 0, 1, 2, ... may be a header or a row of numbers. "
-                "Delete the line if it is a header; if not, write its first number as 0.0."
+                f"{path}, line {lines[0]} may number the columns or be a row of data. "
+                "Delete the line if it is a header; if not, add .0 to its first number."
             )
         log.info("%s: line %d is taken for a header that numbers the columns.", path, lines[0])
         values, lines = values[1:], lines[1:]

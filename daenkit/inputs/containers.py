@@ -201,7 +201,7 @@ def _from_npz(path: str, archive: zipfile.ZipFile) -> dict[str, Variable]:
         with archive.open(member) as file:
             return npy.read_array(file, allow_pickle=False)[index]
 
-    variables = {}
+    variables: dict[str, Variable] = {}
     for member in archive.namelist():
         with archive.open(member) as file:
             old = npy.read_magic(file) == (1, 0)

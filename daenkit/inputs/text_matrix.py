@@ -22,9 +22,9 @@ class TextMatrix(NamedTuple):
     lines: list[int]
     """The line of each row, from 1."""
     times: Array | None
-    """The first column, if the header calls it time. It is no part of `values`."""
+    """The column that the header calls time, if any. It is no part of `values`."""
     counts_columns: bool
-    """Whether the first row is 0, 1, 2, ..., which is also the header that pandas writes."""
+    """Whether the first row counts from 0 or 1, as does the header that pandas writes."""
 
 
 def read_text_matrix(
@@ -36,16 +36,22 @@ def read_text_matrix(
     start = _first_row(path, lines, delimiter)
     first = _trimmed(split_line(lines[start], delimiter))
     header = _header(lines[:start], delimiter, len(first))
-    label = plain_name(header[0]) if header and len(first) > 1 else None
-    skip = int(label in ("", "index", *TIME_NAMES))
+    names = list(map(plain_name, header)) if len(first) > 1 else []
+    # Further right than the first column, T is more likely a temperature.
+    is_time = [name in TIME_NAMES and (name != "t" or not k) for k, name in enumerate(names)]
+    label = is_time.index(True) if any(is_time) else 0
+    labelled = {label} if any(is_time) else set()
+    labelled |= {0} if names[:1] in ([""], ["index"]) else set()
     numbers, width = NumberReader(path, delimiter), max(len(first), len(header))
-    remarks = [k for k in range(skip, len(first)) if header and number_in(first[k]) is None]
-    kept = sorted(set(range(skip, width)) - set(remarks))
+    words = [k for k, cell in enumerate(first) if header and number_in(cell) is None]
+    remarks = sorted(set(words) - labelled)
+    kept = sorted(set(range(width)) - {*words, *labelled})
+    needed = 1 + max([label, *kept])
     rows, row_lines, labels = [], [], []
     for number, cells in rows_of(path, lines, start, delimiter):
         if not (filled := len(_trimmed(cells))):
             continue
-        if filled > width or len(cells) <= max(kept, default=0):
+        if filled > width or len(cells) < needed:
             raise InputError(
                 f"{path}, line {number}: this row has {filled} cells, and line {start + 1} has "
                 f"{width}. Give each row as many, or start the line with # to skip it."
@@ -56,14 +62,15 @@ def read_text_matrix(
                 numbers.read([first[k]], [start + 1])
         rows.append(numbers.read([cells[k] for k in kept], [number] * len(kept)))
         row_lines.append(number)
-        labels.append(cells[0])
+        labels.append(cells[label])
     times = None
-    if label in TIME_NAMES:
+    if any(is_time):
         times = times_in_cells(path, labels, row_lines, numbers, date_format)
-    elif skip:
+    elif labelled:
         _require_rising(path, labels, row_lines)
     numbers.finish()
-    return TextMatrix(np.array(rows), row_lines, times, not header and _counts(first))
+    counts = _counts(first) or (len(first) > 3 and _counts(["0", *first]))
+    return TextMatrix(np.array(rows), row_lines, times, counts and not header)
 
 
 def _content(lines: list[str]) -> list[str]:
@@ -105,7 +112,9 @@ def _is_comma_column(path: str, lines: list[str]) -> bool:
 def _first_row(path: str, lines: list[str], delimiter: str) -> int:
     for start, line in enumerate(lines[:LONGEST_PREAMBLE]):
         cells = [] if is_comment(line) else _trimmed(split_line(line, delimiter))
-        if not cells or (_counts(cells[1:]) and plain_name(cells[0]) in ("", "index", *TIME_NAMES)):
+        if not cells or plain_name(cells[0]) in ("index", *TIME_NAMES):
+            continue
+        if not cells[0].strip() and _counts(cells[1:]):  # The header that pandas writes.
             continue
         # A row with a slip of the pen is still a row, to be refused rather than taken for a title.
         is_number = [bool(cell.strip()) and number_in(cell) is not None for cell in cells]

@@ -29,6 +29,7 @@ def test_a_problem_given_wholly_in_files_is_the_textbook_kalman_filter(tmp_path)
     assert_allclose([means[0], variances[0]], [mean, C.diagonal()])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILTERS)
 @pytest.mark.parametrize("rank", [2, 20])
 def test_every_filter_takes_a_full_prior_or_says_that_it_is_singular(name, rank):

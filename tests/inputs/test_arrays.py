@@ -77,6 +77,8 @@ def test_a_file_that_was_cut_short_is_refused(suffix, tmp_path):
         "Snapshots of run 5\n\na,b,c\n0.5, \u22121.25, 3,\n,,,\n0.001, 2, 40,\n# end\n",
         ",0,1,2\n0,0.5,-1.25,3\n1,0.001,2,40\n",
         "site;a;b;c;note\nKöln;0,5;-1,25;3;all well\nBonn;0,001;2;40\n",
+        ",a,time,b,T\n0,0.5,7,-1.25,3\n1,0.001,8,2,40\n",
+        "time,1,2,3\n7,0.5,-1.25,3\n8,0.001,2,40\n",
         "Time;a;b;c\n0,1;0,5;-1,25;3\n0,2;0,001;2;40\n",
     ],
 )
@@ -111,7 +113,7 @@ def test_a_vector_may_be_a_row_or_a_column(text):
         ("1;1.234;3\n", "line 1: 1.234 may be a decimal or 1234"),
         ("0,5;2;3\n1.234;2;3\n", "0,5 on line 1 and 1.234 on line 2"),
         ("0,5;2;3\n1.234,5;2;3\n", "line 2: .*thousands"),
-        ("0,1,2\n0.5,2,3\n", "line 1: .*may be a header"),
+        ("0,1,2\n0.5,2,3\n", "line 1 may number the columns"),
         ("index,a,b,c\n1,1,2,3\n0,4,5,6\n", "line 3: row 0 follows row 1"),
         ("", "no rows of numbers"),
     ],

@@ -53,3 +53,17 @@ def test_an_experiment_file_means_the_same_however_it_was_saved(encoding, cli, t
     lines = "# Expérience\nmodel: linear\nfilter: kf\nbeta:\xa00.25\n"
     (tmp_path / "mon essai é.yml").write_text(lines, encoding, newline="\r\n")
     assert cli("run 'mon essai é.yml' --cfg") == cli("run model=linear filter=kf beta=0.25 --cfg")
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        ("", "sets nothing"),
+        ("filter:\n  name:\n", "filter.name is empty"),
+        ("beta: '0.5'\n", "leave out its quotes"),
+    ],
+)
+def test_a_slip_in_an_experiment_file_is_named(lines, message, cli, tmp_path):
+    (tmp_path / "EXP.YAML").write_text(lines)
+    status, _, err = cli("run EXP.YAML --cfg")
+    assert status == 2 and message in err

@@ -69,8 +69,8 @@ def test_the_order_of_the_rows_changes_no_bit():
 
 @pytest.mark.parametrize("name", FILTERS)
 def test_gaps_and_empty_cycles_in_a_file_spoil_no_filter(name, tmp_path):
-    rows = [(t, i, np.sin(t + i)) for t in (2, 5) for i in range(8)]
-    write([(1, 0, ""), (2, 3, "NaN"), (4, "", ""), *rows], "time,index,value")
+    rows = [(t, i + (t == 5) / 2, np.sin(t + i)) for t in (2, 5) for i in range(8)]
+    write([(1, 0, ""), (2, 3, "NaN"), (4, "", ""), *rows], "time,x,value")
     result = dk.run(real(filter=name), tmp_path, threads=1)
     assert result["time"].tolist() == [1, 2, 4, 5]
     assert result["obs_count"].tolist() == [[0, 8, 0, 8]]
@@ -154,6 +154,22 @@ def test_a_gap_cuts_a_given_r_on_both_axes():
     assert_allclose(full.error.dense(), R)
     assert_allclose(cut.error.dense(), R[np.ix_([0, 2], [0, 2])])
     assert cut.values.tolist() == [4, 5]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", FILTERS)
+def test_every_filter_treats_a_gap_under_a_given_r_as_no_station(name):
+    R = random_covariance(np.random.default_rng(0), 3)
+    np.savez("R.npz", full=R, cut=R[np.ix_([0, 2], [0, 2])])
+    rows = [(t, i, "" if i == 2 else np.sin(t + i)) for t in (1, 2) for i in (0, 2, 7)]
+    write(rows, "time,index,value")
+    try:
+        gappy = analyses(real("obs.covariance=R.npz:full", name))
+    except dk.IncompatibleError as refusal:
+        assert "correlat" in str(refusal)
+        return
+    write([row for row in rows if row[1] != 2], "time,index,value")
+    assert_array_equal(analyses(real("obs.covariance=R.npz:cut", name)), gappy)
 
 
 def test_r_follows_the_stations_of_an_array_and_the_indices_of_a_table(caplog):

@@ -21,7 +21,7 @@ def in_tmp_path(tmp_path, monkeypatch):
 def test_the_truth_is_the_state_that_the_file_has_for_each_analysis_time(path):
     np.save("t.npy", STATES)
     np.savez("t.npz", time=TIMES[:1:-2], states=STATES[:1:-2])
-    np.savetxt("t.csv", np.c_[TIMES, STATES][1:], delimiter=",", header="time,a,b,c")
+    np.savetxt("t.csv", np.c_[STATES, TIMES][1:], delimiter=",", header="a,b,c,time")
     fields = {"u": (("time", "x"), STATES), "v": (("time", "x"), -STATES)}
     xr.Dataset(fields, {"time": TIMES}).to_netcdf("t.nc", engine="h5netcdf")
     data = [c.datum for c in dk.assimilate(configured(f"{SMALL} truth.path={path}"))]

@@ -47,7 +47,8 @@ def time_command(line: str, folder: str | None = None, **environment: str) -> Co
     launcher = (
         "import resource, subprocess, sys, time; started = time.perf_counter();"
         "subprocess.run(sys.argv[1:], check=True, capture_output=True);"
-        "print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+        "usage = resource.getrusage(resource.RUSAGE_CHILDREN);"
+        "print(time.perf_counter() - started, usage.ru_maxrss)"
     )
     command = [sys.executable, "-c", launcher, sys.executable, "-m", "daenkit", *shlex.split(line)]
     with tempfile.TemporaryDirectory() as scratch:

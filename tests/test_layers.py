@@ -4,7 +4,21 @@ import pytest
 
 from support import ROOT
 
-LAYERS = "base linalg inputs models observations subspaces filters twin studies results runner reports cli".split()  # noqa: SIM905
+LAYERS = [
+    "base",
+    "linalg",
+    "inputs",
+    "models",
+    "observations",
+    "subspaces",
+    "filters",
+    "twin",
+    "studies",
+    "results",
+    "runner",
+    "reports",
+    "cli",
+]
 SOURCES = sorted(path.relative_to(ROOT / "daenkit") for path in ROOT.glob("daenkit/*/**/*.py"))
 
 

@@ -91,15 +91,17 @@ class ModeFilter(ModelErrorFilter):
     ) -> tuple[Vector, Truncation]:
         """Eqs. 22 to 25: the mean x is advanced, and so is each mode l, by
 
-            l <- (M(x + epsilon l) - M(x)) / epsilon
+            l <- (M(x + h l) - M(x)) / h,   h = +epsilon or -epsilon
 
-        Then Q is added, and the sum is cut back to r modes.
+        Then Q is added, and the sum is cut back to r modes. An eigenvector has no sign of its own,
+        so each side is drawn afresh: a fixed rule would repeat its one-sided error every cycle.
         """
         x = belief.mean
-        states = problem.advance(np.vstack([x, x + self.epsilon * belief.modes]), window)
+        h = np.copysign(self.epsilon, problem.rng.random((len(belief.modes), 1)) - 0.5)
+        states = problem.advance(np.vstack([x, x + h * belief.modes]), window)
         mean, L = states[0].copy(), states[1:]
         L -= mean
-        L /= self.epsilon
+        L /= h
         Q = problem.model_error(self.beta, window.steps)
         return mean, truncate(LowRankPlus(L, Q), self.r, problem.rng)
 

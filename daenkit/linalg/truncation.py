@@ -1,15 +1,18 @@
 """Cutting a covariance down to its leading modes, and drawing from the part that is cut off."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 
-from daenkit.base.arrays import Generator, Matrix
+from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.linalg.covariance import Covariance, Diagonal, LowRank, LowRankPlus
 from daenkit.linalg.dense import symmetric_eigen, thin_svd
 
 _ROUNDING = 1e-13
 """The share of the largest eigenvalue below which an eigenvalue cannot be told from zero."""
+_TIE = 1e-9
+"""The relative gap below which two eigenvalues count as equal."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,9 +75,11 @@ def truncate_factor(factor: Matrix, rank: int) -> Truncation:
     _require_finite(factor)
     if len(factor) > factor.shape[1] or not len(factor):
         _, values, vectors = thin_svd(factor)
-        rotated = values[:, None] * vectors
+        variances, rotated = values**2, values[:, None] * vectors
     else:
-        rotated = symmetric_eigen(factor @ factor.T)[1] @ factor
+        variances, U = symmetric_eigen(factor @ factor.T)
+        rotated = U @ factor
+    _settle(rotated, variances)
     return Truncation(rotated[:rank], rotated[rank:])
 
 
@@ -93,6 +98,9 @@ def _truncate_shifted(F: Matrix, B: Covariance, rank: int, rng: Generator) -> Tr
     """
     beta = B.diagonal[0]
     _, values, V = thin_svd(F)
+    real = values > _ROUNDING * values.max(initial=0)
+    values, V = values[real], V[real]
+    _settle(V, values**2)
     if (missing := min(rank, B.size) - len(V)) > 0:
         candidates = np.concatenate([V, rng.standard_normal((missing, B.size))])
         V = np.concatenate([V, np.linalg.qr(candidates.T)[0].T[len(V) :]])
@@ -121,6 +129,28 @@ def _truncate_explained(F: Matrix, B: Covariance, rank: int) -> Truncation:
     G = B.apply(V)
     leading = truncate_factor(np.concatenate([F, G]), rank)
     return Truncation(leading.modes, leading.dropped, Unexplained(B, V, G))
+
+
+def _settle(rows: Matrix, variances: Vector) -> None:
+    """Fix, in place, what an eigendecomposition leaves open: signs, and the axes within a tie.
+
+    LAPACK's choice turns on rounding, and so on the processor. It would reach the results, through
+    finite differences of a nonlinear model and through the draws along the dropped rows.
+    """
+    probe = _probe(rows.shape[1])
+    tied = variances[:-1] - variances[1:] < _TIE * variances[1:]
+    if tied.any():
+        edges = np.flatnonzero(np.diff(tied, prepend=False, append=False))
+        for first, last in edges.reshape(-1, 2):
+            group = rows[first : last + 1]
+            group[:] = symmetric_eigen((group * probe) @ group.T)[1] @ group
+    rows *= np.copysign(1.0, rows @ probe)[:, None]
+
+
+@functools.lru_cache(maxsize=1)
+def _probe(size: int) -> Vector:
+    """A fixed vector without a pattern, which favours no sign or place."""
+    return np.sin(np.arange(1.0, size + 1) ** 2)
 
 
 def _require_finite(factor: Matrix) -> None:

@@ -1,6 +1,7 @@
 """RRSQRT, POEnKF and COFFEE against dense formulas, the Kalman filter and each other."""
 
 import dataclasses
+import itertools
 import tracemalloc
 
 import numpy as np
@@ -90,15 +91,22 @@ def test_at_full_rank_and_a_small_epsilon_rrsqrt_is_the_ekf(twin):
 
 
 @pytest.mark.parametrize("epsilon", [1.0, 0.3])
-def test_the_forecast_is_the_truncated_covariance_of_finite_differences(epsilon):
-    experiment = configured(f"model=lorenz96 filter=rrsqrt r=6 cycles=2 filter.epsilon={epsilon}")
-    first, second = dk.assimilate(experiment)
-    x, L = first.analysis.mean, first.analysis.modes
-    mean, ahead = (experiment.model.advance(rows, 0.0, 2) for rows in (x[None], x + epsilon * L))
-    F = (ahead - mean) / epsilon
-    expected = leading(F.T @ F + experiment.filter.beta * np.eye(40), 6)
-    assert_allclose(second.forecast.mean, mean[0])
-    assert_allclose(second.forecast.covariance.dense(), expected, atol=1e-10)
+def test_the_forecast_is_the_truncated_covariance_of_differences_to_either_side(epsilon):
+    experiment = configured(f"model=lorenz96 filter=rrsqrt r=2 cycles=30 filter.epsilon={epsilon}")
+    sides = list(itertools.product([epsilon, -epsilon], repeat=2))
+    taken = []
+    for first, second in itertools.pairwise(dk.assimilate(experiment)):
+        x, L = first.analysis.mean, first.analysis.modes
+        mean = experiment.model.advance(x[None], 0.0, 2)
+        assert_allclose(second.forecast.mean, mean[0])
+        gaps = []
+        for h in np.array(sides)[..., None]:
+            F = (experiment.model.advance(x + h * L, 0.0, 2) - mean) / h
+            expected = leading(F.T @ F + experiment.filter.beta * np.eye(40), 2)
+            gaps.append(np.abs(second.forecast.covariance.dense() - expected).max())
+        assert min(gaps) < 1e-10
+        taken.append(sides[np.argmin(gaps)])
+    assert set(taken) == set(sides)
 
 
 @pytest.mark.parametrize(

@@ -76,6 +76,17 @@ def test_draws_from_the_cut_have_the_covariance_that_the_modes_lack(base):
     assert np.linalg.norm(draws.T @ draws / 40_000 - lacking) < 0.03 * np.linalg.norm(lacking)
 
 
+@pytest.mark.parametrize("beta", [0.0, 0.4])
+@given(seed=st.integers(0, 999))
+def test_signs_and_ties_do_not_depend_on_which_factor_is_given(beta, seed):
+    rng = np.random.default_rng(seed)
+    axes, mixing = (np.linalg.qr(rng.standard_normal((n, 6)))[0].T for n in (SIZE, 6))
+    F, base = np.array([3.0, 2, 2, 2, 1, 1])[:, None] * axes, ScaledIdentity.of(beta, SIZE)
+    first, second = (truncate(LowRankPlus(G, base), 3, rng) for G in (F, mixing @ F))
+    assert_allclose(first.modes, second.modes, atol=1e-9)
+    assert_allclose(first.dropped, second.dropped, atol=1e-9)
+
+
 def test_the_modes_of_a_diagonal_are_its_largest_variables():
     L = truncate(Diagonal(np.array([1.0, 9.0, 0.0, 4.0])), 2, np.random.default_rng(0)).modes
     assert_allclose(np.abs(L), [[0, 3, 0, 0], [0, 0, 0, 2]], atol=1e-12)

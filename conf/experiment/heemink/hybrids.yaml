@@ -11,4 +11,4 @@ hydra:
   sweeper:
     params:
       filter: poenkf,coffee
-      r: 5,10,15,20,25,35,45,65
+      r: 5,10,15,20,25,35,45

@@ -12,4 +12,4 @@ hydra:
   sweeper:
     params:
       filter.gain: projected,modes
-      r: 5,10,15,20,25,35,45
+      r: 5,10,15,20,25,35

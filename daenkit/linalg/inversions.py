@@ -66,7 +66,7 @@ def _projected_gain(
     if not len(values):
         return FactoredGain(lambda rows: rows[:, :0], S[:, :0])
     U *= scales
-    L = unit * np.linalg.qr(np.vstack([np.diag(values), error_factor(U)]), mode="r").T
+    L = unit * np.linalg.qr(np.vstack([np.diag(values), error_factor(U)])).R.T
 
     def project(rows: Matrix) -> Matrix:
         return lower_solve(L, rows @ U.T)

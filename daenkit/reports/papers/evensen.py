@@ -76,7 +76,7 @@ def truncation_claims(five: Arrays, many: Arrays) -> list[Claim]:
             "one eigenvalue and at 99.9% four.",
             f"medians: ratio {ratio:.1e}, {few:g} and {most:g} kept; the mean then misses "
             f"{coarse:.0%} and {fine:.1%} of the exact update",
-            1e4 < ratio < 1e6 and (few, most) == (1, 4),
+            bool(1e4 < ratio < 1e6 and (few, most) == (1, 4)),
         ),
         Claim(
             "With 200 observations, truncation at 99% keeps about 40 eigenvalues (30 to 50).",
@@ -114,8 +114,8 @@ def error_claims(study: Arrays, singular: Arrays) -> list[Claim]:
         Claim(
             "The analysis should not be restricted to a diagonal R (the full R lowers the RMSE on "
             "the regular and on the clustered network).",
-            f"taking R as diagonal changes the RMSE by {_listed(cost, '+.1%')}, and puts the spread "
-            f"off by {_listed(shortfall[1:, _ROWS.index(ASSUMED_DIAGONAL)], '.0%')}",
+            f"taking R as diagonal changes the RMSE by {_listed(cost, '+.1%')}, and puts the "
+            f"spread off by {_listed(shortfall[1:, _ROWS.index(ASSUMED_DIAGONAL)], '.0%')}",
             bool((cost > 0).all()),
         ),
         Claim(

@@ -94,7 +94,7 @@ class GP(RegularisedSubspace):
         # The likelihood is flat at both ends and may have several peaks, so a scan comes first.
         bounds = np.log([_VARIANCES, (0.1, 10 * longest)] + ([] if self.nugget else [_NUGGETS]))
         nuggets = [] if self.nugget else [np.log([1e-8, 1e-4, 0.1])]
-        scan = itertools.product([0.0], np.linspace(*bounds[1], 14)[1:-1], *nuggets)
+        scan = itertools.product([0.0], np.linspace(bounds[1, 0], bounds[1, 1], 14)[1:-1], *nuggets)
         start = min(map(np.array, scan), key=cost)
         simplex = np.vstack([start, start + 0.3 * np.eye(len(start))])
         options = {"initial_simplex": simplex, "xatol": 1e-3, "fatol": math.inf, "maxfev": 2000}

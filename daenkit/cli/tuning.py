@@ -51,7 +51,7 @@ def tune(
     ]
     results = _run_fresh(plan, [job for job in jobs if job], report.folder, words)
     choices = [
-        Choice(contest, score, job and results.get(job.file_name))
+        Choice(contest, score, results.get(job.file_name) if job else None)
         for contest, job in zip(found, jobs, strict=True)
     ]
     complete = all(winners) and all(job.file_name in results for job in jobs if job)

@@ -33,7 +33,8 @@ def new_figure(
 
 def new_panels(figure: FigureBase, rows: int, columns: int, **options: Any) -> Any:
     """Axes (row, column) that fill a figure or a part of one."""
-    axes = figure.subplots(rows, columns, **{"squeeze": False} | options)
+    options.setdefault("squeeze", False)
+    axes = figure.subplots(rows, columns, **options)
     for each in np.ravel(axes):
         each.set_prop_cycle(cycler(color=COLOURS))
         each.spines[["top", "right"]].set_visible(False)

@@ -86,11 +86,11 @@ def _draw_traces(axes: Axes, result: Result, repeat: int) -> None:
     # A blow-up passes through 1e300 on its way, which would flatten all before it.
     usual = max((np.nanmedian(v) for v in drawn if np.isfinite(v).any()), default=math.nan)
     scale_errors(axes, np.concatenate([line.get_ydata() for line in axes.lines]), 1e3 * usual)
-    start, end = result.read("time", 0), result.read("time", cycles - 1)
+    start, end = (float(result.read("time", cycle)) for cycle in (0, cycles - 1))
     if burn_in := result.config["burn_in"]:
         axes.axvspan(
             start,
-            result.read("time", min(burn_in, cycles - 1)),
+            float(result.read("time", min(burn_in, cycles - 1))),
             color="0.94",
             zorder=0,
             label="burn-in",
@@ -156,7 +156,8 @@ def _draw_skill(axes: Axes, result: Result) -> None:
     axes.set(xlabel="lead, in cycles", ylabel="RMSE", ylim=(0, None))
     axes.locator_params(axis="x", integer=True)
     if (reference := result.mean("rmse_reference")) > 0:
-        skill = axes.secondary_yaxis("right", (lambda e: e / reference, lambda s: s * reference))
+        there_and_back = (lambda e: np.divide(e, reference), lambda s: np.multiply(s, reference))
+        skill = axes.secondary_yaxis("right", there_and_back)
         skill.set_ylabel(literal(f"over that of {result.attributes['reference']}"))
 
 

@@ -30,6 +30,7 @@ from daenkit.results.reader import Result
 
 _COSTS = {"model_runs": "model runs a repeat", "seconds": "seconds a repeat"}
 _MOST_ROWS = 4
+_MOST_LABELS = 10
 
 
 def sweep_figure(
@@ -44,7 +45,6 @@ def sweep_figure(
     layout = lay_out(Variation(results), score, x, best)
     groups = layout.variation.groups(layout.panels)
     panels = [(values, layout.series(group)) for values, group in groups]
-    cost = cost or _default_cost(results)
     if len(panels) <= _MOST_ROWS:
         figure = _rows(layout, panels, cost)
     else:
@@ -73,13 +73,13 @@ def _checked_score(results: Sequence[Result], score: str | None) -> str:
     return score
 
 
-def _default_cost(results: Sequence[Result]) -> str:
+def _default_cost(pools: Sequence[Pool]) -> str:
     """Model runs do not depend on the machine, but tell nothing if all are alike."""
-    runs = [cost for result in results if (cost := Pool([result]).cost("model_runs")) >= 0]
+    runs = [cost for pool in pools if (cost := pool.cost("model_runs")) >= 0]
     return "model_runs" if runs and max(runs) > 1.2 * min(runs) > 0 else "seconds"
 
 
-def _rows(layout: Layout, panels: list[tuple[Values, Series]], cost: str) -> Figure:
+def _rows(layout: Layout, panels: list[tuple[Values, Series]], cost: str | None) -> Figure:
     columns = 2 + suits_heat_map(layout)
     size = (4.3 * columns, 3.3 * len(panels) + 0.9)
     figure, rows = new_figure(len(panels), columns, size, squeeze=False)
@@ -92,7 +92,7 @@ def _rows(layout: Layout, panels: list[tuple[Values, Series]], cost: str) -> Fig
     return figure
 
 
-def _tiles(layout: Layout, panels: list[tuple[Values, Series]], cost: str) -> Figure:
+def _tiles(layout: Layout, panels: list[tuple[Values, Series]], cost: str | None) -> Figure:
     columns = 3 if len(panels) < 9 else 4
     rows = math.ceil((len(panels) + 1) / columns)
     figure, grid = new_figure(rows, columns, (3.6 * columns, 2.8 * rows + 0.9))
@@ -144,7 +144,9 @@ def _draw_lines(axes: Axes, layout: Layout, series: Series) -> None:
     _finish(axes, layout.score, marks)
 
 
-def _draw_costs(axes: Axes, layout: Layout, panels: list[Series], cost: str) -> None:
+def _draw_costs(axes: Axes, layout: Layout, panels: list[Series], cost: str | None) -> None:
+    every = [point for series in panels for _, points in series for point in points.items()]
+    cost = cost or _default_cost([pool for _, pool in every])
     marks = []
     for series in panels:
         for number, (_, points) in enumerate(series):
@@ -160,12 +162,11 @@ def _draw_costs(axes: Axes, layout: Layout, panels: list[Series], cost: str) -> 
         axes.locator_params(axis="x", nbins=5)
     axes.set_xlabel(_COSTS[cost])
     _finish(axes, layout.score, marks)
-    if len(marks) == len(points) <= 12 and len(panels) == 1:
-        for x, pool in points.items():
-            place = (pool.cost(cost), pool.mean(layout.score))
-            if np.isfinite(place).all() and x is not ...:
-                text = literal(brief(x))
-                axes.annotate(text, place, (6, 4), textcoords="offset points", size=7, color="0.3")
+    for x, pool in every if len(every) <= _MOST_LABELS else ():
+        place = (pool.cost(cost), pool.mean(layout.score))
+        if np.isfinite(place).all() and x is not ...:
+            text = literal(brief(x))
+            axes.annotate(text, place, (6, 4), textcoords="offset points", size=7, color="0.3")
 
 
 def _draw_points(
@@ -188,7 +189,7 @@ def _finish(axes: Axes, score: str, marks: list[tuple[float, Pool, dict[str, Any
     lower = np.where(means > 0, np.maximum(means - errors, means / 2), means - errors)
     scale_errors(axes, np.concatenate([means, means + errors, lower]), ceiling)
     axes.set_ylabel(score_name(score))
-    top = {"transform": axes.get_xaxis_transform(), "clip_on": False, "ls": ""}
+    top: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False, "ls": ""}
     for (x, pool, style), mean in zip(marks, means, strict=True):
         if mean <= ceiling:
             if pool.lost:

@@ -83,23 +83,26 @@ def open_result(path: str | os.PathLike[str]) -> Result:
     """Read a result's header. Raises InputError for a damaged, foreign or newer file."""
     path = Path(path)
     with _opened(path) as file:
-        version = file.attrs.get("format_version")
-        if not isinstance(version, int | np.integer) or "daenkit_version" not in file.attrs:
+        attributes = file.attrs
+        version = attributes.get("format_version")
+        if not isinstance(version, int | np.integer) or "daenkit_version" not in attributes:
             raise InputError(f"{path} is an HDF5 file, but not a daenkit result.")
         if version > FORMAT_VERSION:
             raise InputError(
                 f"{path} has format version {version}, and this daenkit reads up to "
                 f"{FORMAT_VERSION}. Upgrade daenkit to read it."
             )
-        config = json.loads(file.attrs["config"])
+        config = json.loads(attributes["config"])
         for group in ("model", "filter"):
             config[group]["name"] = str(config[group]["name"])
-        names = frozenset(file)
+        links: list[bytes] = []
+        file.id.links.iterate(links.append)
+        names = frozenset(link.decode() for link in links)
         status = list(file["status"].asstr()[()])
         if not status or not all(status):
             raise InputError(f"{path} is unfinished. Run its command again.")
         wanted = [name for name in names if name.startswith("mean_")] + list(_PER_REPEAT)
-        per_repeat = {name: _vector(file, name, len(status)) for name in wanted}
+        per_repeat = _vectors(file, wanted, len(status))
     return Result(path, config, status, names, per_repeat)
 
 
@@ -114,12 +117,14 @@ def flatten(nested: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def _vector(file: h5py.File, name: str, length: int) -> Vector:
+def _vectors(file: h5py.File, names: list[str], length: int) -> dict[str, Vector]:
     # h5py's low-level read, which takes a third of the time: a summary reads thousands of files.
-    values = np.empty(length)
-    space = h5py.h5s.create_simple((length,))
-    h5py.h5d.open(file.id, name.encode()).read(space, h5py.h5s.ALL, values)
-    return values
+    vectors = {name: np.empty(length) for name in names}
+    root, space = file.id, h5py.h5s.create_simple((length,))
+    for name, values in vectors.items():
+        dataset = h5py.h5d.open(root, name.encode())
+        dataset.read(space, h5py.h5s.ALL, values, h5py.h5t.NATIVE_DOUBLE)
+    return vectors
 
 
 @contextlib.contextmanager

@@ -79,6 +79,7 @@ def test_commands_flags_and_options_load_nothing_heavy():
 
 
 @pytest.mark.parametrize("shell", [["bash", "--norc"], ["zsh", "-f"]], ids=["bash", "zsh"])
+@pytest.mark.slow
 def test_a_real_shell_completes_a_line(shell, cli, tmp_path):
     if not shutil.which(shell[0]):
         pytest.skip(f"{shell[0]} is not installed")

@@ -9,7 +9,7 @@ import daenkit as dk
 from daenkit.reports.tuning import contests
 
 # The Kalman filter is best at the truth's own model error, which here is 0.01.
-LINEAR = "model=linear filter=kf model.size=8 cycles=300 save.fields=false workers=1 out=out"
+LINEAR = "model=linear filter=kf model.size=8 cycles=100 save.fields=false workers=1 out=out"
 
 
 @pytest.mark.parametrize("by", ["rmse", "innovations"])

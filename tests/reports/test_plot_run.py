@@ -1,7 +1,6 @@
 import dataclasses
 import io
 
-import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -90,6 +89,7 @@ def test_forecast_skill_is_drawn_and_fields_that_were_not_saved_are_not(tmp_path
 
 
 @pytest.mark.parametrize("cause", ["filter.inflation=3", "prior.mean=1e9 prior.variance=1e18"])
+@pytest.mark.slow
 def test_a_blow_up_is_marked_where_it_happened(cause, tmp_path):
     result = dk.run(configured(f"model=lorenz96 filter=enkf cycles=60 {cause}"), tmp_path)
     figure = run_figure(result)

@@ -98,6 +98,7 @@ def test_two_keys_give_a_heat_map_of_the_scores():
     ids=["words", "null and zero", "lists", "all blew up", "only seeds"],
 )
 @pytest.mark.filterwarnings("error")
+@pytest.mark.slow
 def test_awkward_sweeps_are_drawn_without_a_warning(results):
     image = io.BytesIO()
     sweep_figure(results).savefig(image, dpi=20)

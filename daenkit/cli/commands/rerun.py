@@ -1,6 +1,7 @@
 """Run again from the config stored in a result, and say whether the numbers are identical.
 
-The old file is never changed, and never taken for the new one.
+The old file is never changed, and never taken for the new one. Code that --allow-code admits is
+looked for in --config-dir, the working folder and Python's path.
 """
 
 import argparse
@@ -15,6 +16,7 @@ from typing import TYPE_CHECKING
 
 from daenkit.base.errors import InputError
 from daenkit.base.version import VERSION
+from daenkit.cli.arguments import add_config_dir
 
 if TYPE_CHECKING:
     from daenkit.results.reader import Result
@@ -31,14 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="import the code from outside daenkit that the file names; trust its author first",
     )
-    parser.add_argument(
-        "--config-dir",
-        "-cd",
-        action="append",
-        default=[],
-        metavar="DIR",
-        help="with --allow-code, a folder to import from, beside the working folder",
-    )
+    add_config_dir(parser)
 
 
 def main(arguments: argparse.Namespace) -> int:

@@ -71,7 +71,9 @@ class ReducedFilter(ModelErrorFilter):
         if centre is not belief.mean:
             residual -= H(centre - belief.mean)
         weighted, information = _information(H, observation, P)
-        return self.condition(centre, precision + information, weighted @ residual, observation, P)
+        return self.condition(
+            centre, precision + information, weighted.dot(residual), observation, P
+        )
 
     def subspace_prior(self, forecast: Gaussian, problem: Problem) -> tuple[Vector, Matrix]:
         """The forecast restricted to the subspace: its mean as a state, and alpha's precision."""
@@ -88,10 +90,10 @@ class ReducedFilter(ModelErrorFilter):
     ) -> Gaussian:
         """The state's Gaussian, for alpha with this `precision` and the mean precision^-1 pull."""
         A = root_of_inverse(precision)
-        mean = centre + ((A @ pull) @ A) @ P
+        mean = centre + A.dot(pull).dot(A).dot(P)
         if observation.size and self.inflation != 1:
             A *= self.inflation
-        return Gaussian(mean, LowRank(A @ P))
+        return Gaussian(mean, LowRank(A.dot(P)))
 
 
 def _information(H: LinearOperator, observation: Observation, P: Matrix) -> tuple[Matrix, Matrix]:

@@ -90,7 +90,7 @@ class ReducedEnKF(ReducedFilter):
         factor = cast(LowRank, belief.covariance).factor
         draws = rng.standard_normal((self.N_ens, len(factor)))
         orthogonal = self.sampling == "orthogonal" and self.posterior != "mcmc"
-        members = (orthogonalised(draws) if orthogonal else draws) @ factor
+        members = (orthogonalised(draws) if orthogonal else draws).dot(factor)
         members += belief.mean
         return Gaussian(belief.mean, belief.covariance, members)
 

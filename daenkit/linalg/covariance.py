@@ -15,6 +15,7 @@ from daenkit.linalg.dense import (
     lower_solve,
     square_root,
 )
+from daenkit.linalg.low_rank_kernels import MOST_ROWS, column_squares, projected_precision
 
 
 class Covariance(ABC):
@@ -178,7 +179,7 @@ class LowRank(Covariance):
 
     @cached_property
     def diagonal(self) -> Vector:
-        return np.einsum("ij,ij->j", self.factor, self.factor)
+        return column_squares(np.ascontiguousarray(self.factor, float))
 
     def apply(self, rows: Array) -> Array:
         return (rows @ self.factor.T) @ self.factor
@@ -208,7 +209,7 @@ class LowRankPlus(Covariance):
 
     @cached_property
     def diagonal(self) -> Vector:
-        return LowRank(self.factor).diagonal + self.base.diagonal
+        return column_squares(np.ascontiguousarray(self.factor, float)) + self.base.diagonal
 
     @cached_property
     def _capacitance_cholesky(self) -> Matrix:
@@ -225,11 +226,22 @@ class LowRankPlus(Covariance):
         return self.base.solve(rows - weights @ self.factor)
 
     def inner(self, left: Array, right: Array) -> Array:
+        if right is left and self._is_small_with(left):
+            rows, factor = (
+                np.ascontiguousarray(left, float),
+                np.ascontiguousarray(self.factor, float),
+            )
+            return projected_precision(rows, factor, self.base.diagonal[0])
         U = lower_solve(self._capacitance_cholesky, self.base.inner(left, self.factor))
         V = U
         if right is not left:
             V = lower_solve(self._capacitance_cholesky, self.base.inner(right, self.factor))
         return self.base.inner(left, right) - U @ V.T
+
+    def _is_small_with(self, rows: Array) -> bool:
+        count = len(rows) + len(self.factor)
+        fits = rows.ndim == 2 and 0 < count <= MOST_ROWS and count * rows.shape[1] <= 1 << 15
+        return fits and isinstance(self.base, ScaledIdentity) and not self.base.is_zero
 
     def sample(self, rng: Generator, count: int) -> Matrix:
         return LowRank(self.factor).sample(rng, count) + self.base.sample(rng, count)

@@ -60,7 +60,7 @@ class FreeRun:
 
 
 def require_finite(state: Vector, model: Model, subject: str) -> None:
-    if not state @ state < 1e200:
+    if not state.dot(state) < 1e200:
         raise IncompatibleError(
             f"{subject} of {model} blew up without any filter. "
             f"Lower model.dt (now {model.dt:g}), or check the model's other settings."

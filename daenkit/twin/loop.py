@@ -61,7 +61,7 @@ def data(experiment: Experiment, problem: Problem, repeat: int) -> Iterator[Datu
         if truth is not None and not obs.measured:
             noise = noise_share * observation.error.sample(errors, 1)[0]
             values = observation.operator(truth) + noise
-            if not values @ values < np.inf:
+            if not values.dot(values) < np.inf:
                 raise IncompatibleError(
                     f"the observations of the truth overflow at cycle {number}. "
                     "Choose another obs.operator."

@@ -57,7 +57,7 @@ class PCA(FittedSubspace):
         if not real.any():
             raise IncompatibleError(
                 f"the snapshots of {run.model} do not vary, so they have no principal components. "
-                "Choose subspace=laplace."
+                "Give a basis with subspace=file, or choose filter=enkf."
             )
         degrees = len(states) - 1
         return Basis(vectors[real], values[real] ** 2 / degrees, total / degrees, mean)

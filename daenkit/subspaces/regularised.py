@@ -1,4 +1,4 @@
-"""What the GP and GMRF subspaces share (Solonen et al., section 4.2): mean, layers and extras."""
+"""What the GP, GMRF and Laplace subspaces share: the mean, layers and extras."""
 
 from abc import abstractmethod
 from typing import Literal, NamedTuple
@@ -50,13 +50,16 @@ class RegularisedSubspace(FittedSubspace):
     def field_spectrum(self, parameters: Arrays, grid: Grid, count: int) -> Spectrum:
         """Up to `count` modes of the covariance with these `parameters`."""
 
+    def serves(self, grid: Grid) -> bool:
+        return len(grid.shape) <= 2 and min(grid.shape) >= 3
+
     def check(self, model: Model) -> None:
         grid = model.grid
         grid.require_spatial(str(self), "Choose subspace=pca.")
-        if len(grid.shape) > 2 or min(grid.shape) < 3:
+        if not self.serves(grid):
             raise IncompatibleError(
                 f"{self} needs a grid of one or two axes, each of 3 points or more, and {model} "
-                f"has the shape {list(grid.shape)}. Choose subspace=pca."
+                f"has the shape {list(grid.shape)}. Choose subspace=laplace."
             )
         super().check(model)
 
@@ -103,7 +106,7 @@ class RegularisedSubspace(FittedSubspace):
         if not varies[: grid.field_size].any():
             raise IncompatibleError(
                 f"the snapshots of {run.model} do not vary, so {self} has nothing to fit. "
-                "Choose subspace=laplace."
+                "Give a basis with subspace=file, or choose filter=enkf."
             )
         mean, anomalies = self._centred(states, grid)
         anomalies[:, grid.field_size :] *= varies[grid.field_size :]

@@ -8,7 +8,7 @@ import numpy as np
 
 from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.base.cache import Arrays, cached
-from daenkit.base.errors import IncompatibleError
+from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import Component, setting, source_digest
 from daenkit.inputs.arrays import read_array
@@ -69,9 +69,8 @@ class Subspace(Component, ABC):
             require_memory(4 * self.r * size, f"r={self.r} on {model}", "Lower r.")
 
     def batch(self, model: Model, wanted: int) -> int:
-        """How many modes to compute when `wanted` are needed, so that many r share one fit."""
-        size = model.grid.state_size
-        return min(size, max((1 << 22) // size, 1 << (wanted - 1).bit_length()))
+        """How many modes to compute when `wanted` are needed. With more, many r share one fit."""
+        return wanted
 
     def basis(self, run: FreeRun) -> Basis:
         """The basis of dimension `r`, or the smallest that holds `energy`."""
@@ -83,7 +82,7 @@ class Subspace(Component, ABC):
                 f"r={self.r} exceeds the rank {modes.rank} of {self} on {run.model}. "
                 f"Choose r up to {modes.rank}, or another subspace."
             )
-        return modes.truncated(self.r)
+        return self._orthonormal(modes.truncated(self.r))
 
     def shares(self, modes: Basis) -> Vector:
         """The share of the variance in each mode, as `energy` counts it."""
@@ -110,7 +109,15 @@ class Subspace(Component, ABC):
             shares = np.cumsum(self.shares(modes))
             needed = int(np.searchsorted(shares, energy)) + 1
             if needed <= modes.rank or modes.rank < count or count == size:
-                return modes.truncated(min(needed, modes.rank))
+                return self._orthonormal(modes.truncated(min(needed, modes.rank)))
+
+    def _orthonormal(self, basis: Basis) -> Basis:
+        if not np.allclose(basis.vectors @ basis.vectors.T, np.eye(basis.rank), rtol=0, atol=1e-6):
+            raise InputError(
+                f"the vectors of {self} are not orthonormal. Have `leading` return orthonormal "
+                "rows, such as np.linalg.qr(vectors.T)[0].T."
+            )
+        return basis
 
 
 _PARTS = ("vectors", "eigenvalues", "total_variance", "mean")
@@ -140,6 +147,10 @@ class FittedSubspace(Subspace):
     def unused(self) -> set[str]:
         from_file = isinstance(self.snapshots, str)
         return super().unused() | ({"spacing", "seed"} if from_file else set())
+
+    def batch(self, model: Model, wanted: int) -> int:
+        size = model.grid.state_size
+        return min(size, max((1 << 22) // size, 1 << (wanted - 1).bit_length()))
 
     def check(self, model: Model) -> None:
         super().check(model)

@@ -48,9 +48,6 @@ class Nudging(dk.Filter):
 class Blocks(dk.Subspace):
     """Fields that are constant on each of r stretches of the state."""
 
-    def batch(self, model, wanted):
-        return wanted  # These bases are not nested, so each r needs its own.
-
     def leading(self, run, count):
         size = run.model.grid.state_size
         vectors = (np.arange(size) * count // size == np.arange(count)[:, None]).astype(float)

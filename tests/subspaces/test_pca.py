@@ -20,7 +20,7 @@ def test_pca_finds_the_eigenvectors_of_the_sample_covariance():
 
 
 def test_lorenz_ii_has_the_expected_spectrum():
-    basis = dk.PCA().basis(LORENZ)
+    basis = dk.PCA(spacing=10).basis(LORENZ)  # The default run is too short to pin these.
     shares = np.cumsum(basis.eigenvalues) / basis.total_variance
     assert_allclose(shares[[3, 7, 11, 19]], [0.69, 0.89, 0.97, 0.999], atol=0.03)
     assert np.sqrt(basis.total_variance / 240) == pytest.approx(5.6, rel=0.03)

@@ -13,5 +13,5 @@ truth:
   start: prior
 beta: 0.0
 N_ens: 20
-cycles: 2000  # chosen: DAPPER runs 20,000
-burn_in: 400  # chosen: DAPPER leaves out 2,000
+cycles: 1000  # chosen, as in the other two benchmarks: DAPPER runs 20,000
+burn_in: 100  # chosen: a tenth, as in DAPPER

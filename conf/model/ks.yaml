@@ -8,6 +8,6 @@ obs:
 prior:
   mean: 0.0  # chosen: the climate's
   variance: 1.7  # chosen: the climate's
-beta: 0.001  # chosen
-r: 40  # chosen: the waves that hold nearly all the variance
+beta: 0.02  # chosen: with less, the reduced filters lose the truth
+r: 64  # chosen: half of all waves, which hold nearly all the variance
 N_ens: 40

@@ -34,7 +34,7 @@ class EnsembleFilter(ModelErrorFilter):
         False, "Estimate the inflation from the innovations, starting at filter.inflation."
     )
     adaptive_step: float = setting(
-        0.04,
+        0.08,
         "How far the squared adaptive inflation may be off: larger adapts faster.",
         above=0,
         at_most=10,

@@ -45,7 +45,9 @@ def adapted_factor(factor: float, forecast: Belief, observation: Observation, st
 
         L (d'd - m) / t,  with a variance of about  2 / m (L (t + m) / t)^2.
 
-    A scalar Kalman update weighs it against the old L, which is given the variance step^2.
+    A scalar Kalman update weighs it against the old L, which is given the variance step^2. An
+    estimate counts as at most four standard errors too high: otherwise a poor first guess drives
+    the factor so high that unobserved variables run away.
     """
     mean, variances = forecast.predict(observation.operator)
     errors, m, L = observation.error.diagonal, observation.size, factor**2
@@ -53,4 +55,5 @@ def adapted_factor(factor: float, forecast: Belief, observation: Observation, st
     t = np.sum(variances / errors)
     slope = t / (t + m) / L
     gain = step**2 * slope / (step**2 * slope**2 + 2 / m)
-    return math.sqrt(max(L + gain * (misfit / (t + m) - 1), 1.0))
+    excess = min(misfit / (t + m) - 1, 4 * math.sqrt(2 / m))
+    return math.sqrt(max(L + gain * excess, 1.0))

@@ -40,19 +40,22 @@ def analyse_columns(
     N, layers, _ = fields.shape
     lanes = columns.shape[1]
     for batch in columns:
-        Y, d = _gather(observed, starts, indices, weights, batch)
-        few = len(Y) < N
+        most = 1
+        for column in batch:
+            most = max(most, starts[column + 1] - starts[column])
+        few = most < N
         a = np.empty((layers, N, lanes))
         for k in range(layers):
             for i in range(N):
                 for c in range(lanes):
                     a[k, i, c] = fields[i, k, batch[c]]
         if few:
+            Y, Y_t, d = _local_rows(observed, starts, indices, weights, batch, most)
             z, shift = _functions(_products(Y, Y), _products(a, Y), d, few)
-            z = _products(z, _transposed(Y))
+            z = _products(z, Y_t)
         else:
-            Y = _transposed(Y)
-            z, shift = _functions(_products(Y, Y), a, _products(d, Y), few)
+            G, b = _local_sums(observed, starts, indices, weights, batch, most)
+            z, shift = _functions(G, a, b, few)
         for k in range(layers):
             for i in range(N):
                 for c in range(lanes):
@@ -60,33 +63,44 @@ def analyse_columns(
 
 
 @summing_kernel
-def _gather(
-    observed: Matrix, starts: Array, indices: Array, weights: Vector, batch: Array
-) -> tuple[Array, Array]:
-    """Y (observation, member, lane) and d (1, observation, lane), padded with zeros."""
-    N, most = observed.shape[1] - 1, 1
-    for column in batch:
-        most = max(most, starts[column + 1] - starts[column])
-    Y, d = np.zeros((most, N, len(batch))), np.zeros((1, most, len(batch)))
-    for c in range(len(batch)):
+def _local_rows(
+    observed: Matrix, starts: Array, indices: Array, weights: Vector, batch: Array, most: int
+) -> tuple[Array, Array, Array]:
+    """Y, Y' and d' in each lane, filled up with zeros to `most` observations."""
+    N, lanes = observed.shape[1] - 1, len(batch)
+    Y, Y_t, d = np.zeros((most, N, lanes)), np.zeros((N, most, lanes)), np.zeros((1, most, lanes))
+    for c in range(lanes):
         first = starts[batch[c]]
         for j in range(starts[batch[c] + 1] - first):
             root, row = math.sqrt(weights[first + j]), indices[first + j]
             d[0, j, c] = root * observed[row, N]
             for i in range(N):
-                Y[j, i, c] = root * observed[row, i]
-    return Y, d
+                Y[j, i, c] = Y_t[i, j, c] = root * observed[row, i]
+    return Y, Y_t, d
 
 
 @summing_kernel
-def _transposed(A: Array) -> Array:
-    rows, width, lanes = A.shape
-    result = np.empty((width, rows, lanes))
-    for i in range(rows):
-        for j in range(width):
-            for c in range(lanes):
-                result[j, i, c] = A[i, j, c]
-    return result
+def _local_sums(
+    observed: Matrix, starts: Array, indices: Array, weights: Vector, batch: Array, most: int
+) -> tuple[Array, Array]:
+    """The lower triangle of Y'Y, and d'Y, in each lane. Lanes of Y would not fit in the cache."""
+    N, lanes = observed.shape[1] - 1, len(batch)
+    G, b = np.zeros((N, N, lanes)), np.zeros((1, N, lanes))
+    rows, sums = np.empty((most, N + 1)), np.empty((N + 1, N + 1))
+    for c in range(lanes):
+        first, count = starts[batch[c]], starts[batch[c] + 1] - starts[batch[c]]
+        if not count:
+            continue
+        for j in range(count):
+            root, row = math.sqrt(weights[first + j]), indices[first + j]
+            for i in range(N + 1):
+                rows[j, i] = root * observed[row, i]
+        np.dot(rows[:count].T, rows[:count], sums)
+        for i in range(N):
+            b[0, i, c] = sums[N, i]
+            for j in range(i + 1):
+                G[i, j, c] = sums[i, j]
+    return G, b
 
 
 @summing_kernel

@@ -1,27 +1,49 @@
+"""3D-Var and climatology."""
+
+import tracemalloc
+
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 import daenkit as dk
-from daenkit.filters.static import static_inversion
 
-from support import kalman_update, random_covariance
+from support import configured, kalman_update
 
-
-@pytest.mark.parametrize("r", [2, 5, 12])
-def test_the_inversion_is_the_kalman_update_of_the_truncated_prior(r):
-    rng = np.random.default_rng(0)
-    C, R = random_covariance(rng, 12), random_covariance(rng, 4)
-    F, mu, y = rng.normal(size=(4, 12)), rng.normal(size=12), rng.normal(size=4)
-    values, U = np.linalg.eigh(C)
-    expected = kalman_update(mu, U[:, -r:] * values[-r:] @ U[:, -r:].T, F, R, y)
-    for forward in (F, lambda states: states @ F.T):
-        state = static_inversion(forward, y, dk.Dense(R), dk.Gaussian(mu, dk.Dense(C)), r).state
-        assert_allclose(state.mean, expected[0], atol=1e-9)
-        assert_allclose(state.covariance.dense(), expected[1], atol=1e-9)
+SMALL = "model=lorenz96 model.size=10 obs=regular obs.stride=2 cycles=3"
 
 
-def test_mismatched_sizes_are_named():
-    prior = dk.Gaussian(np.zeros(3), dk.Dense(np.eye(3)))
-    with pytest.raises(dk.InputError, match="error has size 4"):
-        static_inversion(np.eye(3), np.zeros(3), dk.Diagonal(np.ones(4)), prior, 2)
+@pytest.mark.parametrize("count", [4, 50])
+@pytest.mark.parametrize("extra", ["", "obs.correlation_length=3", "obs.operator=square"])
+def test_var3d_is_the_kalman_update_with_the_scaled_covariance_of_a_free_run(count, extra):
+    experiment = configured(
+        f"{SMALL} filter=var3d filter.scale=0.3 filter.snapshots={count} {extra}"
+    )
+    B = 0.3 * np.cov(experiment.problem().free_run.snapshots(count, seed=0).T)
+    for datum, forecast, analysis in dk.assimilate(experiment):
+        x, seen = forecast.mean, datum.observation
+        H = seen.operator.linearised(x)(np.eye(10)).T
+        y = seen.values - seen.operator(x) + H @ x
+        mean, covariance = kalman_update(x, B, H, seen.error.dense(), y)
+        assert_allclose(forecast.covariance.dense(), B, atol=1e-11)
+        assert_allclose(analysis.mean, mean, atol=1e-9)
+        assert_allclose(analysis.covariance.dense(), covariance, atol=1e-9)
+
+
+def test_climatology_is_the_climate_whatever_the_data():
+    experiment = configured(f"{SMALL} filter=climatology")
+    mean, variance = experiment.problem().free_run.climate()
+    for cycle in dk.assimilate(experiment):
+        assert_array_equal(cycle.analysis.mean, mean)
+        assert_array_equal(cycle.analysis.variance, variance)
+
+
+@pytest.mark.parametrize("method", ["var3d filter.snapshots=20", "climatology"])
+def test_no_state_by_state_matrix_is_held(method):
+    list(dk.assimilate(configured(f"{SMALL} filter={method}")))  # Loads what is not to be counted.
+    experiment = configured(f"{SMALL} model.size=3000 filter={method}")
+    tracemalloc.start()
+    list(dk.assimilate(experiment))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * 3000**2 / 10

@@ -1,0 +1,53 @@
+"""The scores that DAPPER 1.8 records for its standard set-ups, as medians of five twins."""
+
+import pytest
+
+from support import configured, median_score
+
+ROTATED = "filter.rotate=true"
+QUICK = [
+    ("sakov2008", "enkf N_ens=40 filter.inflation=1.06", 0.22),
+    ("sakov2008", f"etkf N_ens=24 filter.inflation=1.013 {ROTATED}", 0.18),
+    ("sakov2008", f"letkf N_ens=7 filter.inflation=1.04 filter.cutoff=14.56 {ROTATED}", 0.22),
+    ("sakov2008", f"eakf N_ens=7 filter.inflation=1.07 filter.cutoff=21.84 {ROTATED}", 0.23),
+    ("sakov2008", "climatology", 3.6),
+    ("sakov2008", "var3d filter.scale=0.02", 0.41),
+    ("sakov2012", f"etkf N_ens=10 filter.inflation=1.02 {ROTATED}", 0.60),
+]
+SLOW = [
+    ("bocquet2019", f"etkf N_ens=20 filter.inflation=1.03 {ROTATED}", 0.115),
+    ("sakov2008", "denkf N_ens=40 filter.inflation=1.01", 0.18),
+    ("sakov2008", "enkf N_ens=28 filter.inflation=1.08", 0.24),
+    ("sakov2008", f"eakf N_ens=28 filter.inflation=1.02 {ROTATED}", 0.18),
+    ("sakov2008", f"etkf N_ens=20 filter.inflation=1.04 {ROTATED}", 0.20),
+    ("sakov2012", "etkf N_ens=3 filter.inflation=1.3", 0.80),
+    ("sakov2012", "enkf N_ens=100 filter.inflation=1.01", 0.56),
+    ("sakov2012", "var3d filter.scale=0.1", 1.04),
+    ("sakov2012", "ekf filter.inflation=1.914", 0.92),
+    ("sakov2012", "climatology", 7.6),
+    ("bocquet2019", f"letkf N_ens=4 filter.inflation=1.11 filter.cutoff=30 {ROTATED}", 0.18),
+    ("bocquet2019", f"letkf N_ens=6 filter.inflation=1.06 filter.cutoff=50 {ROTATED}", 0.14),
+    ("bocquet2019", "climatology", 1.3),
+]
+
+
+@pytest.mark.parametrize(
+    ("experiment", "method", "published"),
+    [*QUICK, *(pytest.param(*row, marks=pytest.mark.slow) for row in SLOW)],
+)
+def test_a_published_score_is_met_within_a_tenth(experiment, method, published, tmp_path):
+    score = median_score(f"experiment={experiment} filter={method}", tmp_path)
+    assert score == pytest.approx(published, rel=0.1)
+
+
+@pytest.mark.parametrize("experiment", ["sakov2008", "sakov2012", "bocquet2019"])
+@pytest.mark.parametrize("name", ["etkf", "enkf", "eakf", "ekf"])
+def test_a_benchmark_leaves_no_tuning_on_the_filter(experiment, name):
+    method = configured(f"experiment={experiment} filter={name} N_ens=20").filter
+    assert method.settings() == type(method)(beta=0.0).settings()
+
+
+def test_the_command_line_wins_over_a_benchmark():
+    found = configured("experiment=sakov2008 obs.stride=2 obs.sigma=0.5 N_ens=9 cycles=50 beta=1")
+    assert (found.obs.stride, found.obs.sigma, found.cycles) == (2, 0.5, 50)
+    assert (found.filter.N_ens, found.filter.beta) == (9, 1)

@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import daenkit as dk
+from daenkit.filters.inflation import adapted_factor, inflated, relaxation_factors
+from daenkit.runner import job
+
+from support import configured, median_score, observation_of, same_numbers
+
+SMALL = "model=linear model.size=12 obs.stride=3 N_ens=10 cycles=6"
+
+
+def first_cycle(line):
+    return next(dk.assimilate(configured(f"{SMALL} {line}")))
+
+
+@pytest.mark.parametrize("factor", [1.3, np.linspace(0.5, 2, 7)])
+def test_inflation_multiplies_the_anomalies_and_keeps_the_mean(factor):
+    members = np.random.default_rng(0).normal(5, 1, (4, 7))
+    mean = members.mean(axis=0)
+    assert_allclose(inflated(members, factor), mean + factor * (members - mean))
+    assert_array_equal(inflated(members, 1.0), members)
+
+
+@pytest.mark.parametrize(
+    "name", ["enkf", "ensqrt", "spectral_enkf", "etkf", "letkf", "denkf", "eakf"]
+)
+def test_relaxation_gives_back_its_share_of_the_lost_spread(name):
+    _, forecast, plain = first_cycle(f"filter={name}")
+    relaxed = first_cycle(f"filter={name} filter.relaxation=0.3 filter.inflation=1.1").analysis
+    expected = 1.1 * (0.7 * plain.variance**0.5 + 0.3 * forecast.variance**0.5)
+    assert_allclose(relaxed.variance**0.5, expected)
+    assert_allclose(relaxed.mean, plain.mean, atol=1e-12)
+
+
+def test_relaxation_leaves_a_variable_without_spread_alone():
+    assert relaxation_factors(np.array([0.0, 4.0]), np.array([0.0, 1.0]), 0.5).tolist() == [1, 1.5]
+
+
+def test_the_adaptive_factor_is_the_kalman_update_of_the_innovations_estimate():
+    rng = np.random.default_rng(1)
+    forecast, R, y = dk.Ensemble(rng.normal(0, 1, (9, 6))), np.linspace(0.5, 2, 6), np.full(6, 2.0)
+    t, L = np.sum(forecast.variance / R), 1.2**2
+    estimate = L * (np.sum((y - forecast.mean) ** 2 / R) - 6) / t
+    gain = 0.3**2 / (0.3**2 + 2 / 6 * (L * (t + 6) / t) ** 2)
+    found = adapted_factor(1.2, forecast, observation_of(range(6), 6, R, y), 0.3)
+    assert found**2 == pytest.approx(L + gain * (estimate - L))
+
+
+def test_the_adaptive_factor_neither_deflates_nor_leaps_nor_fails_without_spread():
+    forecast = dk.Ensemble(np.random.default_rng(1).normal(0, 1, (9, 6)))
+    exact, wild = (observation_of(range(6), 6, np.ones(6), forecast.mean + d) for d in (0, 1e6))
+    assert adapted_factor(1.0, forecast, exact, 0.1) == 1
+    assert 1 < adapted_factor(1.0, forecast, wild, 0.1) ** 2 <= 1.2
+    assert adapted_factor(1.1, dk.Ensemble(np.ones((9, 6))), wild, 0.1) == pytest.approx(1.1)
+
+
+def test_the_adaptive_factor_is_applied_recorded_and_resumed(tmp_path, monkeypatch):
+    line = "filter=etkf filter.adaptive_inflation=true filter.inflation=1.5"
+    adaptive, plain = first_cycle(line).analysis, first_cycle("filter=etkf").analysis
+    factor = adaptive.diagnostics["inflation_factor"]
+    assert factor == pytest.approx(1.5, abs=0.05)
+    assert_allclose(adaptive.variance, factor**2 * plain.variance)
+
+    def interrupt(done):
+        if done == 30:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(job, "CHECKPOINT_SECONDS", 0.0)
+    monkeypatch.setattr(job, "CHECKPOINT_SHARE", np.inf)
+    experiment = configured(f"{SMALL} {line} cycles=40")
+    with pytest.raises(KeyboardInterrupt):
+        dk.run(experiment, tmp_path / "cut", progress=interrupt)
+    whole = dk.run(experiment, tmp_path / "whole")
+    assert whole["inflation_factor"][0, 0] == factor
+    assert same_numbers(dk.run(experiment, tmp_path / "cut"), whole)
+
+
+def test_adaptive_inflation_rescues_a_filter_that_diverges_without(tmp_path):
+    line = "experiment=sakov2008 filter=enkf cycles=600 repeats=3"
+    assert median_score(line, tmp_path) > 2
+    assert median_score(f"{line} filter.adaptive_inflation=true", tmp_path) < 0.26
+
+
+@pytest.mark.slow
+def test_adaptive_inflation_survives_a_poor_first_guess_on_a_sparse_network(tmp_path):
+    line = "filter=letkf beta=0 filter.adaptive_inflation=true cycles=250 repeats=3"
+    assert median_score(line, tmp_path) < 0.35

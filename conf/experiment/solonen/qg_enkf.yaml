@@ -1,0 +1,12 @@
+# @package _global_
+# Figure 11: the EnKF without localisation on the QG model. One twin
+defaults:
+  - override /model: qg
+  - override /filter: enkf
+
+save:
+  fields: false
+hydra:
+  sweeper:
+    params:
+      N_ens: 10,20,50,200

@@ -120,7 +120,7 @@ def _adjustment(y: Vector) -> Vector:
 
 
 @summing_kernel
-def _regress(rows: Matrix, row: int, y: Vector, change: Vector, taper: float) -> None:
+def _regress(rows: Matrix, row: np.int32, y: Vector, change: Vector, taper: float) -> None:
     """Take `change` from a row, times its tapered covariance with the observation y."""
     covariance = 0.0
     for i in range(len(y) - 1):

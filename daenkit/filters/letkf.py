@@ -46,11 +46,11 @@ class LETKF(SquareRootFilter):
             ("letkf", self.cutoff), lambda: self._localise(observation, problem)
         )
         fields = np.ascontiguousarray(A[:, : grid.field_size]).reshape(len(A), grid.layers, -1)
-        out = np.empty(fields.shape)
+        out: Array = np.empty(fields.shape)
         if not np.vdot(data[:-1], data[:-1]) <= MILD:
             mild = _traces(data[:-1], near) <= MILD
             batches = _batched(np.flatnonzero(mild))
-            for column in np.flatnonzero(~mild):
+            for column in np.flatnonzero(~mild).tolist():
                 rows, tapers = near.row(column)
                 out[..., column] = transformed(fields[..., column], data[:, rows] * np.sqrt(tapers))
         analyse_columns(fields, data.T.copy(), *near, batches, out)

@@ -93,7 +93,7 @@ def _root(snapshots: Matrix) -> Arrays:
     count, size = snapshots.shape
     snapshots -= snapshots.mean(axis=0)
     snapshots /= math.sqrt(count - 1)
-    return {"root": np.linalg.qr(snapshots, mode="r") if count > size else snapshots}
+    return {"root": np.asarray(np.linalg.qr(snapshots, mode="r")) if count > size else snapshots}
 
 
 def _update(belief: StaticBelief, observation: Observation) -> _Update:

@@ -36,7 +36,7 @@ def _rotation(draws: Vector, N: int) -> Matrix:
         v[i] = 1.0
     v[0] += math.sqrt(N)
     for _ in range(2):
-        _reflect(Q, v, np.int64(0), products)
+        _reflect(Q, v, np.int64(0), products)  # A literal 0 would be compiled on its own.
         for i in range(N):
             for j in range(i):
                 Q[i, j], Q[j, i] = Q[j, i], Q[i, j]
@@ -44,7 +44,7 @@ def _rotation(draws: Vector, N: int) -> Matrix:
 
 
 @summing_kernel
-def _reflect(Q: Matrix, v: Vector, first: int, products: Vector) -> None:
+def _reflect(Q: Matrix, v: Vector, first: int | np.integer, products: Vector) -> None:
     """Q <- Q (I - 2 v v' / v'v), in the rows from `first` on; v is zero before `first`."""
     N = len(v)
     squared = 0.0

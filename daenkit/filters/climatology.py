@@ -11,6 +11,7 @@ class Climatology(Filter):
     """Each variable's mean and variance over a free run of the model, at all times."""
 
     name = "climatology"
+    loses_tiny_errors = "never"
 
     def start(self, problem: Problem) -> Gaussian:
         mean, variance = problem.free_run.climate()

@@ -13,6 +13,7 @@ class DEnKF(SquareRootFilter):
     """The Kalman gain for the mean, and half of it for the anomalies."""
 
     name = "denkf"
+    loses_tiny_errors = "never"
 
     def departures(self, ensemble: Ensemble, observation: Observation, problem: Problem) -> Matrix:
         """a + K (d - H a / 2) for each anomaly a, with d the innovation of the mean."""

@@ -21,6 +21,7 @@ class ETKF(SquareRootFilter):
     """One analysis in the space of the members, with the symmetric square root."""
 
     name = "etkf"
+    loses_tiny_errors = "never"
 
     def departures(self, ensemble: Ensemble, observation: Observation, problem: Problem) -> Matrix:
         return transformed(ensemble.anomalies, whitened(ensemble, observation))

@@ -1,7 +1,7 @@
 """The interface of a filter."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.settings import Component, setting
@@ -19,6 +19,11 @@ class Filter(Component, ABC):
 
     group = "filter"
     uses_subspace: ClassVar[bool] = False
+    loses_tiny_errors: ClassVar[Literal["never", "if repeated", "always"]] = "if repeated"
+    """When round-off spoils the analysis if an error is under about 3e-6 of the forecast's spread.
+
+    Adding R to H C H' fails for a place observed twice; adding H' R^-1 H to C^-1 always does.
+    """
 
     @abstractmethod
     def start(self, problem: Problem) -> Belief:

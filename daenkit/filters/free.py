@@ -11,6 +11,7 @@ class Free(Filter):
     """One run of the model from the prior's mean. It has no spread."""
 
     name = "free"
+    loses_tiny_errors = "never"
 
     def start(self, problem: Problem) -> Gaussian:
         return Gaussian(problem.initial.mean, ScaledIdentity.of(0.0, problem.grid.state_size))

@@ -20,6 +20,8 @@ from daenkit.linalg.repeats import MergedGain, precise_repeats
 class InvertingFilter(EnsembleFilter):
     """An ensemble filter that inverts C = S' S + (N - 1) R by one of Evensen's schemes."""
 
+    loses_tiny_errors = "never"
+
     inversion: Literal["exact", "pseudo", "subspace", "low_rank"] = setting(
         "exact",
         "How the innovations' covariance is inverted: exactly, by its leading eigenvectors, in "

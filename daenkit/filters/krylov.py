@@ -23,6 +23,8 @@ _SIZES = ("N_ens", "max_iterations")
 class KrylovFilter(ModelErrorFilter):
     """Minimises the Kalman cost iteratively, and takes the covariance from the iterations."""
 
+    loses_tiny_errors = "always"
+
     tolerance: float = setting(
         1e-6, "Stop below this residual norm, or this share of the first if less.", at_least=0
     )

@@ -21,6 +21,7 @@ class LETKF(SquareRootFilter):
     """An ETKF for each grid column, with each observation's precision times its taper."""
 
     name = "letkf"
+    loses_tiny_errors = "never"
 
     cutoff: float | None = setting(
         None,

@@ -23,6 +23,7 @@ class ReducedFilter(ModelErrorFilter):
     """
 
     uses_subspace = True
+    loses_tiny_errors = "always"
 
     centering: Literal["forecast", "fixed"] = setting(
         "forecast", "Centre the subspace on the forecast, or on the snapshots' mean (Remark 2)."

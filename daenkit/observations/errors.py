@@ -45,15 +45,17 @@ def require_invertible(error: Covariance) -> None:
         ) from None
 
 
-def require_resolvable(observation: Observation, variances: Vector, subject: object) -> None:
-    """After an analysis broke down: refuse by name if errors too small for `subject` did it.
+def require_resolvable(
+    observation: Observation, variances: Vector, subject: object, widest: float
+) -> None:
+    """Refuse by name an error whose variance is under 1 / `widest` of the forecast's.
 
     `variances` are the forecast's, of what is observed. If they dwarf the observed values too, the
     filter has blown up, and that is a result.
     """
     errors = observation.error.diagonal
     sane = variances.max() < 1e4 * np.max(observation.values**2)
-    if sane and (errors < 1e-8 * variances).any():
+    if sane and (widest * errors < variances).any():
         worst = np.argmax(variances / (errors + np.finfo(float).tiny))
         raise IncompatibleError(
             f"{subject} cannot resolve an observation error of sigma={errors[worst] ** 0.5:.3g} "

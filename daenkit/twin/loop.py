@@ -89,15 +89,25 @@ def cycle_through(
 
 
 def _analyse(method: Filter, belief: Belief, observation: Observation, problem: Problem) -> Belief:
-    """A breakdown that the observation errors caused is the user's to mend, and no blow-up."""
+    """Errors that the filter cannot use are the user's to mend, and no blow-up."""
+    if not observation.size:
+        return method.analyse(belief, observation, problem)
+    observation.remember("resolvable", lambda: _check_new_instruments(method, belief, observation))
     try:
         return method.analyse(belief, observation, problem)
     except np.linalg.LinAlgError:
-        if observation.size:
-            if method.inverts_errors:
-                require_invertible(observation.error)
-            require_resolvable(observation, belief.predict(observation.operator)[1], method)
+        if method.inverts_errors:
+            require_invertible(observation.error)
+        require_resolvable(observation, belief.predict(observation.operator)[1], method, 1e8)
         raise
+
+
+def _check_new_instruments(method: Filter, belief: Belief, observation: Observation) -> None:
+    """Refuse errors that would spoil the analysis without making it fail."""
+    is_repeated = len(np.unique(observation.operator.indices)) < observation.size
+    when = method.loses_tiny_errors
+    if when == "always" or (when == "if repeated" and is_repeated):
+        require_resolvable(observation, belief.predict(observation.operator)[1], method, 1e11)
 
 
 def _finite(belief: Belief) -> Belief:

@@ -82,9 +82,8 @@ class Truth(Component):
         return follow
 
     def _model(self, model: Model) -> Model:
-        changes = {
-            name: {**getattr(model, name), **value} if isinstance(value, dict) else value
-            for name, value in self.model.items()
-            if not isinstance(value, dict) or isinstance(getattr(model, name), dict)
-        }
-        return dataclasses.replace(model, **self.model | changes) if self.model else model
+        changes = dict(self.model)
+        for name, value in self.model.items():
+            if isinstance(value, dict) and isinstance(getattr(model, name), dict):
+                changes[name] = getattr(model, name) | value
+        return dataclasses.replace(model, **changes) if changes else model

@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import daenkit as dk
 from daenkit.base.settings import schema_of
 from daenkit.runner import job
+from daenkit.twin.loop import Datum, cycle_through
 
-from support import FILTERS, MODELS, analyses, configured, same_numbers
+from support import FILTERS, MODELS, analyses, configured, observation_of, same_numbers
 
 SMALL = "model=linear model.size=12 obs.stride=3 r=6 N_ens=10 cycles=6"
 BLIND = {"free", "climatology"}
@@ -192,3 +193,22 @@ def test_a_nonlinear_operator_is_used_or_refused(name):
         for stage in ("analysis", "forecast")
     ]
     assert (gaps[0] < 0.8 * gaps[1]) == (name not in BLIND)
+
+
+@every_filter
+@pytest.mark.parametrize("indices", [[0, 1, 3, 6], [0, 0, 3, 6]])
+def test_errors_spanning_many_orders_of_magnitude_give_the_right_answer_or_a_name(name, indices):
+    experiment = small(name, "r=12 N_ens=14")
+
+    def analysis(sigma):
+        variances = np.array([sigma, sigma, 1, 1]) ** 2
+        observation = observation_of(indices, 12, variances, [0.2, 0.4, -1, 0.5])
+        datum = Datum(0, 1.0, dk.Window(0.0, 1), None, observation)
+        return next(cycle_through(experiment.filter, experiment.problem(), iter([datum]))).analysis
+
+    try:
+        sharp = analysis(1e-9)
+    except dk.IncompatibleError as refusal:
+        assert "cannot resolve" in str(refusal)
+    else:
+        assert_allclose(sharp.mean, analysis(1e-4).mean, atol=2e-3)

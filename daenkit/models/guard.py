@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from numpy.random import mtrand
 
 from daenkit.base.arrays import Array
 from daenkit.base.errors import InputError
@@ -28,15 +29,15 @@ def seeded_globals(seed: int, restart: bool = False) -> Iterator[None]:
     if _depth and not restart:
         yield
         return
-    previous, previous_python = np.random.get_bit_generator(), random.getstate()
-    np.random.set_bit_generator(np.random.SFC64(seed))
+    previous, previous_python = mtrand.get_bit_generator(), random.getstate()
+    mtrand.set_bit_generator(np.random.SFC64(seed))
     random.seed(seed)
     _depth += 1
     try:
         yield
     finally:
         _depth -= 1
-        np.random.set_bit_generator(previous)
+        mtrand.set_bit_generator(previous)
         random.setstate(previous_python)
 
 
@@ -68,7 +69,7 @@ def checked(answer: Any, shape: tuple[int, ...], subject: str) -> Array:
 def guard_methods(cls: Any) -> None:
     """Wrap the methods by which the model class `cls` runs."""
     cls.threaded = False  # Threads would share the global generators.
-    wrappers = {
+    wrappers: dict[str, Callable[..., Any]] = {
         "advance": _advance,
         "tangent": _tangent,
         "simulate": _simulate,

@@ -47,7 +47,7 @@ class Laplace(RegularisedSubspace):
 
     def field_spectrum(self, parameters: Arrays, grid: Grid, count: int) -> Spectrum:
         modes = LaplaceModes(grid.shape, grid.periodic)
-        decay = Decay(np.log(parameters["c"]), float(parameters["alpha"]))
+        decay = Decay(float(np.log(parameters["c"])), float(parameters["alpha"]))
         variances = decay.variances(features_of(modes.eigenvalues, self.family, self.p))
         smoothest = np.argsort(modes.eigenvalues, kind="stable")[:count]
         vectors = np.fromiter(

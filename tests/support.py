@@ -84,9 +84,8 @@ def assert_tangent_matches_differences(model, steps=3, rtol=1e-6, step=1e-5):
 def same_numbers(first, second):
     """Whether two results agree bit for bit in everything but their timings."""
     names = first.variables - {"seconds", "model_seconds", "status"}
-    stored = [name for name in names if first[name].dtype != ">f4"]
     return (
         first.variables == second.variables
         and first.status == second.status
-        and all(np.array_equal(first[name], second[name], equal_nan=True) for name in stored)
+        and all(np.array_equal(first[name], second[name], equal_nan=True) for name in names)
     )

@@ -1,6 +1,7 @@
 """Compiling small numerical loops with numba."""
 
 import logging
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -52,3 +53,28 @@ class _Announcer(event.Listener):
 
 
 event.register("numba:compile", _Announcer())
+
+
+class _Stopwatch(event.Listener):
+    """Adds up the time that numba spends compiling kernels and loading them from disk."""
+
+    seconds, depth, started = 0.0, 0, 0.0
+
+    def on_start(self, event: Any) -> None:
+        self.depth += 1
+        if self.depth == 1:
+            self.started = time.perf_counter()
+
+    def on_end(self, event: Any) -> None:
+        self.depth -= 1
+        if self.depth == 0:
+            self.seconds += time.perf_counter() - self.started
+
+
+_stopwatch = _Stopwatch()
+event.register("numba:compiler_lock", _stopwatch)
+
+
+def work_clock() -> float:
+    """Seconds that stand still while kernels load, so a process's first job looks no dearer."""
+    return time.perf_counter() - _stopwatch.seconds

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property
-from time import perf_counter
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.base.errors import InputError
+from daenkit.base.kernels import work_clock
 from daenkit.filters.belief import Gaussian
 from daenkit.filters.prior import Prior
 from daenkit.linalg.covariance import Covariance
@@ -88,7 +88,7 @@ class Problem:
         return parts[0][0], np.concatenate([rows for _, rows in parts])
 
     def _run(self, work: Callable[[Matrix], T], rows: Matrix, window: Window) -> list[T]:
-        started = perf_counter()
+        started = work_clock()
         rows = np.ascontiguousarray(rows)
         threads = min(self.threads, len(rows), 2 * rows.size * window.steps // _THREADED_WORK)
         if threads > 1 and self.model.threaded:
@@ -98,7 +98,7 @@ class Problem:
         else:
             parts = [work(rows)]
         self.model_runs += len(rows)
-        self.model_seconds += perf_counter() - started
+        self.model_seconds += work_clock() - started
         return parts
 
     @cached_property

@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from daenkit.results.format import VARIABLES
 from daenkit.results.reader import Result
 
 TIMINGS = ("seconds", "model_seconds")
 _BLOCK_NUMBERS = 1 << 21
-_DIMENSIONS = {name for variable in VARIABLES.values() for name in variable.dimensions}
 
 
 def differences(first: Result, second: Result) -> dict[str, float]:
@@ -20,8 +18,7 @@ def differences(first: Result, second: Result) -> dict[str, float]:
     It is infinite where there is nothing to subtract: a variable, a shape, a status or a NaN that
     only one of the two has.
     """
-    bare_dimensions = _DIMENSIONS - VARIABLES.keys()
-    names = (first.variables | second.variables) - bare_dimensions - {*TIMINGS, "status"}
+    names = (first.variables | second.variables) - {*TIMINGS, "status"}
     gaps = {name: _largest_gap(first, second, name) for name in sorted(names)}
     gaps["status"] = 0.0 if first.status == second.status else math.inf
     return {name: gap for name, gap in gaps.items() if gap}

@@ -59,3 +59,17 @@ VARIABLES = {
     "model_seconds": Variable(("repeat",), "the part of seconds in the filter's model runs"),
     "model_runs": Variable(("repeat",), "states and tangent directions carried a cycle", "<i8"),
 }
+
+_BARE_DIMENSIONS = {d for v in VARIABLES.values() for d in v.dimensions} - VARIABLES.keys()
+
+
+def subspace_parameter(name: str, axes: int) -> Variable:
+    dimensions = tuple(f"{name}_axis{axis}" for axis in range(axes))
+    return Variable(dimensions, "a fitted parameter of the subspace")
+
+
+def is_bare_dimension(name: str) -> bool:
+    """Whether the dataset `name` only names an axis, and holds no values."""
+    return name in _BARE_DIMENSIONS or (
+        name.startswith("subspace_") and name[:-1].endswith("_axis")
+    )

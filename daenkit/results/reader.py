@@ -14,7 +14,7 @@ import numpy as np
 
 from daenkit.base.arrays import Array, Vector
 from daenkit.base.errors import InputError
-from daenkit.results.format import FORMAT_VERSION
+from daenkit.results.format import FORMAT_VERSION, is_bare_dimension
 
 _PER_REPEAT = ("seconds", "model_seconds", "model_runs", "cycles_done")
 
@@ -97,7 +97,7 @@ def open_result(path: str | os.PathLike[str]) -> Result:
             config[group]["name"] = str(config[group]["name"])
         links: list[bytes] = []
         file.id.links.iterate(links.append)
-        names = frozenset(link.decode() for link in links)
+        names = frozenset(n for n in map(bytes.decode, links) if not is_bare_dimension(n))
         status = list(file["status"].asstr()[()])
         if not status or not all(status):
             raise InputError(f"{path} is unfinished. Run its command again.")

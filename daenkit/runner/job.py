@@ -16,6 +16,7 @@ from threadpoolctl import ThreadpoolController
 
 from daenkit.base.errors import InputError
 from daenkit.base.files import locked
+from daenkit.base.kernels import work_clock
 from daenkit.base.machine import usable_cores
 from daenkit.base.streams import Purpose, stream
 from daenkit.filters.belief import Belief
@@ -99,7 +100,7 @@ class _Job:
         self.checkpoint_path = draft_path.with_suffix(".checkpoint")
         self.progress: Callable[[int], None] | None = None
         self.basis: Basis | None = None
-        self._due = time.perf_counter() + CHECKPOINT_SECONDS
+        self._due = work_clock() + CHECKPOINT_SECONDS
 
     def run(self, path: Path, command: str) -> None:
         try:
@@ -158,7 +159,7 @@ class _Job:
         remaining = itertools.chain(list(itertools.islice(world, 1)), world)
         cycles = cycle_through(experiment.filter, problem, remaining, state.belief)
         state.belief, blew_up = None, False
-        started = time.perf_counter() - state.seconds
+        started = work_clock() - state.seconds
 
         def reached(belief: Belief) -> Checkpoint:
             return Checkpoint(
@@ -167,7 +168,7 @@ class _Job:
                 belief,
                 scorer.tally,
                 dict(problem.rng.bit_generator.state),
-                time.perf_counter() - started,
+                work_clock() - started,
                 problem.model_seconds,
                 problem.model_runs,
             )
@@ -183,13 +184,13 @@ class _Job:
         except BlowUp:
             blew_up = True
         status = recorder.finish(blew_up)
-        draft.write("seconds", (repeat,), time.perf_counter() - started)
+        draft.write("seconds", (repeat,), work_clock() - started)
         draft.write("model_seconds", (repeat,), problem.model_seconds)
         draft.write("model_runs", (repeat,), problem.model_runs)
         return status
 
     def _save_if_due(self, draft: Draft, reached: Checkpoint) -> None:
-        started = time.perf_counter()
+        started = work_clock()
         if started < self._due:
             return
         draft.sync()
@@ -199,5 +200,5 @@ class _Job:
             log.warning("this run cannot be resumed if it is interrupted: %s.", error)
             self._due = np.inf
             return
-        now = time.perf_counter()
+        now = work_clock()
         self._due = now + max(CHECKPOINT_SECONDS, (now - started) / CHECKPOINT_SHARE)

@@ -14,7 +14,14 @@ import numpy as np
 
 from daenkit.base.machine import in_units
 from daenkit.base.version import VERSION
-from daenkit.results.format import FORMAT_VERSION, VARIABLES, Variable, time_mean, trace
+from daenkit.results.format import (
+    FORMAT_VERSION,
+    VARIABLES,
+    Variable,
+    subspace_parameter,
+    time_mean,
+    trace,
+)
 from daenkit.results.writer import Draft
 from daenkit.subspaces.subspace import Basis
 from daenkit.twin.config import to_config
@@ -35,7 +42,7 @@ def create_draft(experiment: Experiment, basis: Basis | None, path: Path, comman
     variables, sizes = _streamed(experiment, basis)
     constants = _constants(experiment, basis, "ensemble" in variables)
     for name, values in constants.items():
-        variables[name] = VARIABLES.get(name) or _parameter(name, values.ndim)
+        variables[name] = VARIABLES.get(name) or subspace_parameter(name, values.ndim)
         sizes.update(zip(variables[name].dimensions, values.shape, strict=True))
     _require_disk(variables, sizes, path.parent)
     draft = Draft.create(path, variables, sizes, _attributes(experiment, command))
@@ -98,11 +105,6 @@ def _constants(experiment: Experiment, basis: Basis | None, ensembles: bool) -> 
         if experiment.save.fields:
             constants |= {"basis": basis.vectors.T, "subspace_mean": basis.mean}
     return {name: np.asarray(value) for name, value in constants.items()}
-
-
-def _parameter(name: str, axes: int) -> Variable:
-    dimensions = tuple(f"{name}_axis{axis}" for axis in range(axes))
-    return Variable(dimensions, "a fitted parameter of the subspace")
 
 
 def _attributes(experiment: Experiment, command: str) -> dict[str, Any]:

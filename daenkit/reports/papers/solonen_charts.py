@@ -27,7 +27,7 @@ class Chart:
     def draw(self, curve: Curve, label: str, unit: Score | None = None, **style: Any) -> None:
         """The medians of `curve`, or their ratios to `unit`."""
         heights = [score.over(unit) if unit else score.median for score in curve.values()]
-        self.axes.plot(list(curve), heights, label=label, **{"markersize": 5} | style)
+        self.axes.plot(list(curve), heights, label=label, markersize=5, **style)
         self._ticks |= set(curve)
         self._lost += [(x, y) for x, y in zip(curve, heights, strict=True) if curve[x].lost]
 
@@ -96,7 +96,7 @@ def ensembles_chart(curves: Ensembles, title: str) -> Figure:
     chart = Chart("ensemble size")
     chart.draw(curves.plain, "EnKF", color=COLOURS[7], marker="v", ls="--")
     chart.draw(curves.localised, "localised EnKF", color=COLOURS[4], marker="^", ls="--")
-    chart.draw(curves.letkf, "LETKF", color=COLOURS[1], marker="P", ls="--", markersize=6)
+    chart.draw(curves.letkf, "LETKF", color=COLOURS[1], marker="P", ls="--")
     blues = colormaps["Blues"](np.linspace(0.45, 1, len(curves.reduced)))
     for (r, curve), colour, marker in zip(curves.reduced.items(), blues, "osDh", strict=False):
         chart.draw(curve, f"reduced EnKF, r={r}", color=colour, marker=marker)

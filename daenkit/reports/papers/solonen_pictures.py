@@ -56,16 +56,14 @@ def energy_figure(energy: dict[int, Vector]) -> Figure:
 
 
 def bases_figure(bases: dict[str, Result]) -> Figure:
-    """Figure 4."""
-    figure, panels = new_figure(4, 4, size=(9.6, 6.4), sharex=True, sharey=True)
-    for name in SUBSPACES:
-        for number, (axes, vector) in enumerate(
-            zip(panels.flat, bases[name]["basis"].T, strict=True)
-        ):
-            axes.plot(vector, linewidth=1.1, label=None if number else name.upper())
-            axes.set_title(str(number + 1), fontsize="small", pad=2)
-    figure.supxlabel("grid point", fontsize="medium")
-    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    """Figure 4, with the vectors stacked from the top down."""
+    figure, panels = new_figure(1, len(SUBSPACES), size=(8.4, 6.4), sharey=True)
+    for axes, name, colour in zip(panels, SUBSPACES, COLOURS, strict=False):
+        basis = bases[name]["basis"]
+        numbers = np.arange(1, basis.shape[1] + 1)
+        axes.plot(numbers - 0.25 * np.sqrt(len(basis)) * basis, color=colour, linewidth=1.1)
+        axes.set(title=name.upper(), xlabel="grid point", yticks=numbers)
+    panels[0].set(ylabel="basis vector", ylim=(numbers[-1] + 0.8, 0.2))
     return figure
 
 

@@ -15,8 +15,5 @@ class CGEnKF(KrylovEnKF):
     def minimise(self, hessian: Product, b: Vector, rng: Generator) -> Sampled[LowRank]:
         return cg_sampler(hessian, b, self.N_ens, rng, self.tolerance, self.max_iterations)
 
-    def inflated(self, covariance: LowRank) -> LowRank:
-        return LowRank(self.inflation * covariance.factor)
-
     def stored_states(self) -> int:
         return 4 * self.N_ens + 2 * self.max_iterations

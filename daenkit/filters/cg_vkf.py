@@ -23,9 +23,6 @@ class CGVKF(KrylovFilter):
     def minimise(self, hessian: Product, b: Vector, rng: Generator) -> Sampled[LowRank]:
         return cg_sampler(hessian, b, 0, rng, self.tolerance, self.max_iterations)
 
-    def inflated(self, covariance: LowRank) -> LowRank:
-        return LowRank(self.inflation * covariance.factor)
-
     def stored_states(self) -> int:
         return 4 * self.max_iterations
 

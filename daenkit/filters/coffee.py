@@ -1,6 +1,7 @@
 """The complementary orthogonal subspace filter for efficient ensembles (Heemink et al., 3f)."""
 
 import math
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -8,14 +9,16 @@ import numpy as np
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.settings import setting
-from daenkit.filters.modes import Gain, Modal, ModeFilter
+from daenkit.filters.adaptive import AdaptiveFilter, with_adaptive_inflation
+from daenkit.filters.modes import Modal, ModeFilter
 from daenkit.filters.problem import Problem, Window
 from daenkit.linalg.covariance import LowRank
+from daenkit.linalg.svd_gain import SVDGain
 from daenkit.linalg.truncation import Truncation, directions
 from daenkit.observations.observation import Observation
 
 
-class COFFEE(ModeFilter):
+class COFFEE(AdaptiveFilter, ModeFilter):
     """An RRSQRT filter whose random members carry what its truncations cut off, and nothing else.
 
     The members are N deviations E from the estimate, with a known mean of zero, so that
@@ -57,15 +60,16 @@ class COFFEE(ModeFilter):
         E = self._deviations(belief)
         if self.N_ens:
             E = problem.advance(belief.mean + E, window) - mean
-        return self._belief(mean, truncation, E, problem)
+        return replace(self._belief(mean, truncation, E, problem), diagnostics=belief.diagnostics)
 
+    @with_adaptive_inflation
     def analyse(self, belief: Modal, observation: Observation, problem: Problem) -> Modal:
         """Eqs. 28 to 30, and e <- (I - K H) e plus a draw of what eq. 30 cuts off."""
         if not observation.size:
             return belief
         x, L, E = belief.mean, belief.modes, self._deviations(belief)
         H = observation.operator.linearised(x)
-        K = Gain(self._moving(belief), H(belief.factor), observation.error)
+        K = SVDGain(self._moving(belief), H(belief.factor), observation.error)
         mean = x + K(observation.values - observation.operator(x))
         truncation = self.analyse_modes(L, H(L), K)
         return self._belief(mean, truncation, E - K(H(E)), problem, self.inflation)

@@ -9,45 +9,28 @@ from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import setting
+from daenkit.filters.adaptive import AdaptiveFilter, with_adaptive_inflation
 from daenkit.filters.belief import Ensemble, Gaussian
-from daenkit.filters.filter import ModelErrorFilter, inflation_setting
-from daenkit.filters.inflation import adapted_factor, inflated, relaxation_factors
+from daenkit.filters.inflation import inflated, relaxation_factors
 from daenkit.filters.problem import Problem, Window
 from daenkit.linalg.covariance import Covariance, Diagonal, LowRankPlus
 from daenkit.observations.observation import Observation
 
-_FACTOR = "inflation_factor"
 
-
-class EnsembleFilter(ModelErrorFilter):
+class EnsembleFilter(AdaptiveFilter):
     """A filter whose belief is its members. A subclass supplies `update`."""
 
     N_ens: int = setting(20, "Members.", at_least=0)
-    inflation: float = inflation_setting()
     relaxation: float = setting(
         0.0,
         "Relaxation to prior spread: the share of its lost spread that each variable gets back.",
         at_least=0,
         at_most=2,
     )
-    adaptive_inflation: bool = setting(
-        False, "Estimate the inflation from the innovations, starting at filter.inflation."
-    )
-    adaptive_step: float = setting(
-        0.08,
-        "How far the squared adaptive inflation may be off: larger adapts faster.",
-        above=0,
-        at_most=10,
-    )
 
     def unused(self) -> set[str]:
-        return set() if self.adaptive_inflation else {"adaptive_step"}
-
-    @property
-    def diagnostics(self) -> dict[str, str]:
-        if not self.adaptive_inflation:
-            return {}
-        return {_FACTOR: "the adaptive inflation's factor on the analysis anomalies"}
+        # The hashes of these filters' results hold the switch even while it is off.
+        return super().unused() - {"adaptive_inflation"}
 
     @abstractmethod
     def update(self, ensemble: Ensemble, observation: Observation, problem: Problem) -> Matrix:
@@ -70,22 +53,18 @@ class EnsembleFilter(ModelErrorFilter):
             members += Q.sample(problem.rng, self.N_ens)
         return Ensemble(members, belief.diagnostics)
 
+    @with_adaptive_inflation
     def analyse(self, belief: Ensemble, observation: Observation, problem: Problem) -> Ensemble:
         if not observation.size:
             return belief
         members = self.update(belief, observation, problem)
         factor: float | Vector = self.inflation
-        diagnostics = {}
-        if self.adaptive_inflation:
-            last = belief.diagnostics.get(_FACTOR, self.inflation)
-            factor = adapted_factor(last, belief, observation, self.adaptive_step)
-            diagnostics[_FACTOR] = factor
         if self.relaxation:
             variance = Ensemble(members).variance
             factor *= relaxation_factors(belief.variance, variance, self.relaxation)
         if self.relaxation or factor != 1:
             members = inflated(members, factor)
-        return Ensemble(members, diagnostics)
+        return Ensemble(members)
 
 
 def require_members(subject: object, count: int, least: int) -> None:
@@ -110,4 +89,4 @@ def forecast_about_mean(
     mean, X = states[0].copy(), states[1:]
     X -= mean
     X *= 1 / math.sqrt(max(len(X), 1))
-    return Gaussian(mean, LowRankPlus(X, model_error))
+    return Gaussian(mean, LowRankPlus(X, model_error), None, belief.diagnostics)

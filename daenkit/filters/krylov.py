@@ -8,12 +8,13 @@ from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import setting
+from daenkit.filters.adaptive import AdaptiveFilter, with_adaptive_inflation
 from daenkit.filters.belief import Gaussian
 from daenkit.filters.ensemble import forecast_about_mean, require_members
 from daenkit.filters.filter import ModelErrorFilter, inflation_setting
 from daenkit.filters.hessian import hessian_product
 from daenkit.filters.problem import Problem, Window
-from daenkit.linalg.covariance import Covariance, LowRankPlus
+from daenkit.linalg.covariance import Covariance, LowRank, LowRankPlus
 from daenkit.linalg.krylov import Product, Sampled
 from daenkit.observations.observation import Observation
 
@@ -34,10 +35,6 @@ class KrylovFilter(ModelErrorFilter):
     @abstractmethod
     def minimise(self, hessian: Product, b: Vector, rng: Generator) -> Sampled[Any]:
         """Solve A x = b, with the members' deviations as samples."""
-
-    @abstractmethod
-    def inflated(self, covariance: Any) -> Covariance:
-        """The covariance that `minimise` gave, times inflation squared."""
 
     @abstractmethod
     def stored_states(self) -> int:
@@ -90,12 +87,16 @@ class KrylovFilter(ModelErrorFilter):
         traces = {"iterations": found.iterations, "residual_norm": found.residual_norm}
         return Gaussian(mean, covariance, members if len(members) else None, traces)
 
+    def inflated(self, covariance: Any) -> Covariance:
+        """The covariance that `minimise` gave, by default a `LowRank`, times inflation squared."""
+        return LowRank(self.inflation * covariance.factor)
+
     def members_of(self, belief: Gaussian, rng: Generator) -> Matrix | None:
         """The members for a prior or forecast that no data have changed."""
         return None
 
 
-class KrylovEnKF(KrylovFilter):
+class KrylovEnKF(AdaptiveFilter, KrylovFilter):
     """Carries the covariance with members drawn afresh in each analysis (Algorithms 3 and 7)."""
 
     N_ens: int = setting(20, "Members.", at_least=0)
@@ -111,6 +112,10 @@ class KrylovEnKF(KrylovFilter):
     def forecast(self, belief: Gaussian, window: Window, problem: Problem) -> Gaussian:
         Q = problem.model_error(self.beta, window.steps)
         return forecast_about_mean(belief, Q, window, problem)
+
+    @with_adaptive_inflation
+    def analyse(self, belief: Gaussian, observation: Observation, problem: Problem) -> Gaussian:
+        return super().analyse(belief, observation, problem)
 
     def members_of(self, belief: Gaussian, rng: Generator) -> Matrix:
         members = random_factor(belief.covariance, self.N_ens, rng)

@@ -4,15 +4,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from daenkit.base.arrays import Array, Matrix, Vector
+from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import setting
 from daenkit.filters.belief import Gaussian
 from daenkit.filters.filter import ModelErrorFilter, inflation_setting
 from daenkit.filters.problem import Problem, Window
-from daenkit.linalg.covariance import Covariance, LowRank, LowRankPlus
-from daenkit.linalg.dense import thin_svd
+from daenkit.linalg.covariance import LowRank, LowRankPlus
+from daenkit.linalg.svd_gain import SVDGain
 from daenkit.linalg.truncation import Truncation, truncate, truncate_factor
 
 
@@ -28,31 +28,6 @@ class Modal(Gaussian):
     def factor(self) -> Matrix:
         """Rows F with F' F = P, the covariance that makes the gain."""
         return self.covariance.factor
-
-
-class Gain:
-    """K = P H' (H P H' + R)^-1 for P = F' F (eqs. 27 and 34), given F and `observed` = F H'.
-
-    With W' W = R^-1 and the thin SVD F H' W' = U diag(s) V',
-
-        K = F' U diag(s / (1 + s^2)) V' W
-
-    so the work is linear in the number of observations. The F on the left may be another, such as
-    a projection or only the first rows, while all of `observed` still counts in H P H'.
-    """
-
-    def __init__(self, F: Matrix, observed: Matrix, error: Covariance) -> None:
-        whitened = error.whiten(observed)
-        if not np.isfinite(whitened).all():
-            raise np.linalg.LinAlgError("the predicted observations are no longer finite")
-        U, s, self._directions = thin_svd(whitened)
-        self._error = error
-        self.noise_factor = (U[: len(F)] * (s / (1 + s**2))).T @ F
-        """Rows G with G' G = K R K': K R^1/2, in no more rows than F H' has."""
-
-    def __call__(self, innovations: Array) -> Array:
-        """K v for each row v."""
-        return (self._error.whiten(innovations) @ self._directions.T) @ self.noise_factor
 
 
 class ModeFilter(ModelErrorFilter):
@@ -105,6 +80,6 @@ class ModeFilter(ModelErrorFilter):
         Q = problem.model_error(self.beta, window.steps)
         return mean, truncate(LowRankPlus(L, Q), self.r, problem.rng)
 
-    def analyse_modes(self, L: Matrix, observed: Matrix, K: Gain) -> Truncation:
+    def analyse_modes(self, L: Matrix, observed: Matrix, K: SVDGain) -> Truncation:
         """Eqs. 29 and 30, which hold for any gain: [(I - K H) L, K R^1/2], cut back to r modes."""
         return truncate_factor(np.concatenate([L - K(observed), K.noise_factor]), self.r)

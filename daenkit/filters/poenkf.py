@@ -1,21 +1,25 @@
 """The partially orthogonal ensemble Kalman filter (Heemink et al., section 3e)."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.settings import setting
-from daenkit.filters.modes import Gain, Modal, ModeFilter
+from daenkit.filters.adaptive import AdaptiveFilter, with_adaptive_inflation
+from daenkit.filters.inflation import inflated
+from daenkit.filters.modes import Modal, ModeFilter
 from daenkit.filters.problem import Problem, Window
 from daenkit.linalg.covariance import LowRank
+from daenkit.linalg.svd_gain import SVDGain
 from daenkit.linalg.truncation import directions
 from daenkit.observations.observation import Observation
 from daenkit.observations.operators import LinearOperator
 
 
-class POEnKF(ModeFilter):
+class POEnKF(AdaptiveFilter, ModeFilter):
     """An RRSQRT filter and an EnKF with one gain, to which the members add what the modes lack.
 
     The estimate is the RRSQRT filter's. With r = 0 there is none, and it is the members' mean.
@@ -60,8 +64,9 @@ class POEnKF(ModeFilter):
         if members is not None:
             members = problem.advance(members, window)
             members += problem.model_error(self.beta, window.steps).sample(problem.rng, self.N_ens)
-        return self._belief(mean, L, members)
+        return replace(self._belief(mean, L, members), diagnostics=belief.diagnostics)
 
+    @with_adaptive_inflation
     def analyse(self, belief: Modal, observation: Observation, problem: Problem) -> Modal:
         """The gain of eq. 34 in eqs. 28 to 30 for the modes, and in eq. 20 for the members."""
         if not observation.size:
@@ -75,11 +80,11 @@ class POEnKF(ModeFilter):
                 # The members feel the operator itself, as in an EnKF. What its linearisation
                 # misses goes with their orthogonal part, which is the last rows of the factor.
                 observed[-self.N_ens :] += _scaled_anomalies(predicted - H(members))
-        K = Gain(belief.factor, observed, R)
+        K = SVDGain(belief.factor, observed, R)
         if members is not None:
             errors = R.sample(problem.rng, self.N_ens)
             members = members + K(observation.values + errors - errors.mean(axis=0) - predicted)
-            members += (self.inflation - 1) * (members - members.mean(axis=0))
+            members = inflated(members, self.inflation)
         mean = x + K(observation.values - observation.operator(x))
         if self.r:
             L = self.inflation * self.analyse_modes(L, H(L), K).modes

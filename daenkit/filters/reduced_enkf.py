@@ -8,6 +8,7 @@ from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import setting
+from daenkit.filters.adaptive import AdaptiveFilter, with_adaptive_inflation
 from daenkit.filters.belief import Ensemble, Gaussian
 from daenkit.filters.ensemble import forecast_about_mean
 from daenkit.filters.problem import Problem, Window
@@ -18,7 +19,7 @@ from daenkit.linalg.mcmc import sample_posterior
 from daenkit.observations.observation import Observation
 
 
-class ReducedEnKF(ReducedFilter):
+class ReducedEnKF(AdaptiveFilter, ReducedFilter):
     """Carries the covariance with members drawn afresh from each analysis."""
 
     name = "reduced_enkf"
@@ -34,8 +35,8 @@ class ReducedEnKF(ReducedFilter):
 
     def unused(self) -> set[str]:
         if self.posterior == "mcmc":
-            return {"sampling"}
-        return {"chains"} if self.N_ens else {"chains", "sampling"}
+            return super().unused() | {"sampling"}
+        return super().unused() | ({"chains"} if self.N_ens else {"chains", "sampling"})
 
     def check(self, problem: Problem) -> None:
         super().check(problem)
@@ -61,6 +62,7 @@ class ReducedEnKF(ReducedFilter):
         Q = problem.model_error(self.beta, window.steps)
         return forecast_about_mean(belief, Q, window, problem)
 
+    @with_adaptive_inflation
     def analyse(self, belief: Gaussian, observation: Observation, problem: Problem) -> Gaussian:
         if self.posterior == "mcmc" and observation.size:
             return self._sample(belief, observation, problem)

@@ -2,9 +2,10 @@
 
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import IncompatibleError
-from daenkit.filters.modes import Gain, Modal, ModeFilter
+from daenkit.filters.modes import Modal, ModeFilter
 from daenkit.filters.problem import Problem, Window
 from daenkit.linalg.covariance import LowRank
+from daenkit.linalg.svd_gain import SVDGain
 from daenkit.observations.observation import Observation
 
 
@@ -34,7 +35,7 @@ class RRSQRT(ModeFilter):
             return belief
         x, L = belief.mean, belief.modes
         observed = observation.operator.linearised(x)(L)
-        K = Gain(L, observed, observation.error)
+        K = SVDGain(L, observed, observation.error)
         mean = x + K(observation.values - observation.operator(x))
         return _belief(mean, self.inflation * self.analyse_modes(L, observed, K).modes)
 

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from daenkit.filters.belief import Gaussian
 from daenkit.filters.filter import Filter
 from daenkit.filters.problem import Problem, Window
 from daenkit.linalg.covariance import LowRank
-from daenkit.linalg.dense import thin_svd
+from daenkit.linalg.svd_gain import SVDGain
 from daenkit.observations.observation import Observation
 from daenkit.observations.operators import LinearOperator
 
@@ -28,14 +27,6 @@ class StaticBelief(Gaussian):
     """A Gaussian, with the covariance B that every forecast is given."""
 
     background: LowRank = field(kw_only=True)
-
-
-class _Update(NamedTuple):
-    """A whitened innovation d moves the state by (d `into`) `out_of`."""
-
-    into: Matrix
-    out_of: Matrix
-    covariance: LowRank
 
 
 class Var3D(Filter):
@@ -74,12 +65,11 @@ class Var3D(Filter):
         if not observation.size:
             return belief
         if isinstance(observation.operator, LinearOperator):
-            update = observation.remember(self, lambda: _update(belief, observation))
+            K, covariance = observation.remember(self, lambda: _update(belief, observation))
         else:
-            update = _update(belief, observation)
-        d = observation.error.whiten(observation.values - observation.operator(belief.mean))
-        mean = belief.mean + d.dot(update.into).dot(update.out_of)
-        return StaticBelief(mean, update.covariance, background=belief.background)
+            K, covariance = _update(belief, observation)
+        mean = belief.mean + K(observation.values - observation.operator(belief.mean))
+        return StaticBelief(mean, covariance, background=belief.background)
 
     def _count(self, problem: Problem) -> int:
         # Where a run is cheap, a longer one takes the sampling noise out of B.
@@ -96,15 +86,10 @@ def _root(snapshots: Matrix) -> Arrays:
     return {"root": np.asarray(np.linalg.qr(snapshots, mode="r")) if count > size else snapshots}
 
 
-def _update(belief: StaticBelief, observation: Observation) -> _Update:
-    """With B = F'F and the whitened F H' = U diag(s) V', the gain is F'U diag(s / (1 + s^2)) V'.
-
-    The analysis covariance has the factor F - U diag(1 - (1 + s^2)^-1/2) U'F.
-    """
+def _update(belief: StaticBelief, observation: Observation) -> tuple[SVDGain, LowRank]:
+    """The gain K and the analysis covariance (I - K H) B."""
     F, H = belief.background.factor, observation.operator.linearised(belief.mean)
-    U, s, V_t = thin_svd(observation.error.whiten(H(F)))
-    if s[0] > 1e10:
+    K = SVDGain(F, H(F), observation.error)
+    if K.singular_values[0] > 1e10:
         raise np.linalg.LinAlgError("rounding in the most precise observations hides the others")
-    modes = U.T @ F
-    factor = F - (U * (1 - 1 / np.sqrt(1 + s**2))) @ modes
-    return _Update(V_t.T * (s / (1 + s**2)), modes, LowRank(factor))
+    return K, LowRank(K.contract(F))

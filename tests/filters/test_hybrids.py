@@ -12,9 +12,9 @@ from numpy.testing import assert_allclose
 
 import daenkit as dk
 from daenkit.filters.coffee import COFFEE
-from daenkit.filters.modes import Gain
 from daenkit.filters.poenkf import POEnKF
 from daenkit.filters.rrsqrt import RRSQRT
+from daenkit.linalg.svd_gain import SVDGain
 
 from support import analyses, configured, linear_twin, random_covariance
 
@@ -56,7 +56,7 @@ def test_the_gain_is_the_textbook_gain(seed, rows, count):
     F, H = rng.standard_normal((rows, 6)), rng.standard_normal((count, 6))
     R = random_covariance(rng, count)
     K = F.T @ F @ H.T @ np.linalg.inv(H @ F.T @ F @ H.T + R)
-    gain = Gain(F, F @ H.T, dk.Dense(R))
+    gain = SVDGain(F, F @ H.T, dk.Dense(R))
     assert_allclose(gain(np.eye(count)), K.T, atol=1e-9)
     assert_allclose(gain.noise_factor.T @ gain.noise_factor, K @ R @ K.T, atol=1e-9)
 

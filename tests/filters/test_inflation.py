@@ -6,9 +6,14 @@ import daenkit as dk
 from daenkit.filters.inflation import adapted_factor, inflated, relaxation_factors
 from daenkit.runner import job
 
-from support import configured, median_score, observation_of, same_numbers
+from support import FILTERS, configured, median_score, observation_of, same_numbers
 
 SMALL = "model=linear model.size=12 obs.stride=3 N_ens=10 cycles=6"
+WITH_MEMBERS = [
+    name
+    for name in FILTERS
+    if "N_ens" in configured(f"model=linear filter={name}").filter.settings()
+]
 
 
 def first_cycle(line):
@@ -56,12 +61,36 @@ def test_the_adaptive_factor_neither_deflates_nor_leaps_nor_fails_without_spread
     assert adapted_factor(1.1, dk.Ensemble(np.ones((9, 6))), wild, 0.1) == pytest.approx(1.1)
 
 
-def test_the_adaptive_factor_is_applied_recorded_and_resumed(tmp_path, monkeypatch):
-    line = "filter=etkf filter.adaptive_inflation=true filter.inflation=1.5"
-    adaptive, plain = first_cycle(line).analysis, first_cycle("filter=etkf").analysis
+@pytest.mark.parametrize("name", WITH_MEMBERS)
+def test_every_ensemble_filter_applies_its_adaptive_factor_and_carries_it_on(name):
+    line = f"filter={name} filter.adaptive_inflation=true filter.inflation=1.5"
+    factor = 1.5
+    for datum, forecast, analysis in dk.assimilate(configured(f"{SMALL} {line}")):
+        factor = adapted_factor(factor, forecast, datum.observation, 0.08)
+        assert analysis.diagnostics["inflation_factor"] == factor
+    adaptive, plain = first_cycle(line).analysis, first_cycle(f"filter={name}").analysis
     factor = adaptive.diagnostics["inflation_factor"]
-    assert factor == pytest.approx(1.5, abs=0.05)
+    assert factor != 1.5
+    assert_allclose(adaptive.mean, plain.mean, atol=1e-12)
     assert_allclose(adaptive.variance, factor**2 * plain.variance)
+
+
+@pytest.mark.parametrize("name", WITH_MEMBERS)
+def test_a_cycle_without_data_inflates_nothing_and_keeps_the_adaptive_factor(name):
+    line = f"{SMALL} filter={name} filter.adaptive_inflation=true filter.inflation=1.5"
+    wide, plain = configured(line), configured(f"{SMALL} filter={name}")
+    last = next(dk.assimilate(wide)).analysis
+    forecast = wide.filter.forecast(last, dk.Window(1.0, 1), wide.problem())
+    nothing = observation_of(np.arange(0), 12, [], [])
+    after, expected = (e.filter.analyse(forecast, nothing, e.problem()) for e in (wide, plain))
+    assert after.diagnostics["inflation_factor"] == last.diagnostics["inflation_factor"]
+    assert_array_equal(after.variance, expected.variance)
+
+
+@pytest.mark.parametrize("name", ["etkf", "reduced_enkf", "cg_enkf", "coffee"])
+def test_the_adaptive_factor_is_recorded_and_resumed(name, tmp_path, monkeypatch):
+    line = f"filter={name} filter.adaptive_inflation=true filter.inflation=1.5"
+    factor = first_cycle(line).analysis.diagnostics["inflation_factor"]
 
     def interrupt(done):
         if done == 30:

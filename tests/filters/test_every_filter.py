@@ -159,9 +159,19 @@ def test_correlated_errors_are_used_or_refused_but_never_ignored(name):
     assert np.allclose(analyses(told)[0], analyses(hidden)[0]) == (name in BLIND)
 
 
-@pytest.mark.parametrize(
+every_inflating_filter = pytest.mark.parametrize(
     "name", [n for n in FILTERS if "inflation" in schema_of(type(small(n).filter))]
 )
+
+
+@every_inflating_filter
+def test_a_cycle_without_observations_is_not_inflated(name):
+    plain = on(Gappy(indices=[7], sigma=0.3, gaps=[[0, 0]]), name)
+    wide = dataclasses.replace(plain, filter=dataclasses.replace(plain.filter, inflation=1.5))
+    assert_array_equal(analyses(wide)[1][0], analyses(plain)[1][0])
+
+
+@every_inflating_filter
 def test_inflation_scales_the_spread_and_one_changes_no_bit(name):
     plain, one, wide = (
         analyses(small(name, extra)) for extra in ("", "filter.inflation=1", "filter.inflation=1.5")

@@ -42,6 +42,12 @@ def test_every_filter_takes_a_full_prior_or_says_that_it_is_singular(name, rank)
         assert rank == 2 and "prior.covariance is singular" in str(refusal)
 
 
+def test_the_climates_prior_has_the_free_runs_mean_and_variance():
+    line = "model=linear model.size=4 filter=kf prior.mean=climate prior.variance=climate"
+    problem = configured(line).problem()
+    assert_allclose([problem.initial.mean, problem.initial.variance], problem.free_run.climate())
+
+
 def test_a_negative_variance_in_a_file_is_named():
     np.save("v.npy", [1.0, -1.0])
     with pytest.raises(dk.InputError, match="v.npy is negative at index 1"):

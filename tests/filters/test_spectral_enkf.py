@@ -7,7 +7,7 @@ from daenkit.filters import spectral_enkf
 from daenkit.filters.spectral_enkf import SpectralEnKF
 from daenkit.linalg.spectral import LaplaceModes
 
-from support import analyses, configured, linear_twin, median_score
+from support import analyses, configured, kalman_update, linear_twin, median_score, observation_of
 
 
 def test_on_a_homogeneous_problem_it_approaches_the_kalman_filter():
@@ -16,6 +16,20 @@ def test_on_a_homogeneous_problem_it_approaches_the_kalman_filter():
     exact_mean, exact_variance = analyses(linear_twin(dk.KF(beta=0.05), obs=obs))
     assert_allclose(mean, exact_mean, atol=0.03)
     assert_allclose(variance, exact_variance, rtol=0.12)
+
+
+def test_the_mean_takes_the_kalman_update_and_extras_keep_their_own_variances():
+    experiment = configured("model=advection filter=spectral_enkf N_ens=4")
+    method, grid = experiment.filter, experiment.model.grid
+    d, field = grid.state_size, slice(grid.field_size)
+    forecast = dk.Ensemble(np.random.default_rng(0).normal(0, 2, (4, d)))
+    modes = LaplaceModes(grid.shape, grid.periodic)
+    C = np.diag(forecast.variance)
+    C[field, field] = method.covariance(modes, forecast.covariance.factor[:, field]).dense()
+    places, R, y = [3, 400, d - 1], np.diag([0.5, 1, 2]), np.array([1.0, -2, 3])
+    analysis = method.analyse(forecast, observation_of(places, d, R, y), experiment.problem())
+    mean, _ = kalman_update(forecast.mean, C, np.eye(d)[places], R, y)
+    assert_allclose(analysis.mean, mean, atol=1e-10)
 
 
 def test_the_iterative_solve_agrees_with_the_direct_one(monkeypatch):

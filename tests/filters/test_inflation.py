@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import daenkit as dk
 from daenkit.filters.inflation import adapted_factor, inflated, relaxation_factors
+from daenkit.reports.variation import Variation
 from daenkit.runner import job
 
 from support import FILTERS, configured, median_score, observation_of, same_numbers
@@ -104,6 +105,15 @@ def test_the_adaptive_factor_is_recorded_and_resumed(name, tmp_path, monkeypatch
     whole = dk.run(experiment, tmp_path / "whole")
     assert whole["inflation_factor"][0, 0] == factor
     assert same_numbers(dk.run(experiment, tmp_path / "cut"), whole)
+
+
+@pytest.mark.parametrize("name", ["etkf", "coffee"])
+def test_reports_tell_runs_with_and_without_adaptive_inflation_apart(name, tmp_path):
+    key = "filter.adaptive_inflation"
+    lines = (f"{SMALL} filter={name} {key}={on}" for on in ("true", "false"))
+    variation = Variation([dk.run(configured(line), tmp_path) for line in lines])
+    assert variation.keys == [key]
+    assert variation.values(key) == [False, True]
 
 
 def test_adaptive_inflation_rescues_a_filter_that_diverges_without(tmp_path):

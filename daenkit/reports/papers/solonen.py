@@ -20,7 +20,7 @@ _QUICK = {
     "smoothness_small": f"{_SHORT} K=5,65 r=8,20 beta=0.1",
     "smoothness_large": f"{_SHORT} K=5 r=85 beta=0.03",
     "full_rank": "cycles=10",
-    "reduced_enkf": f"{_SHORT} r=4,12 N_ens=5,20,100 beta=0.03,0.1",
+    "reduced_enkf": f"{_SHORT} r=4,12,30 N_ens=5,20,100 beta=0.03,0.1",
     "enkf": f"{_SHORT} N_ens=5,20,100 beta=0.01",
     "localised_enkf": f"{_SHORT} N_ens=5,20,100 beta=0.01 filter.cutoff=30",
     "letkf": f"{_SHORT} N_ens=5,20 filter.cutoff=45 filter.inflation=1.03",
@@ -67,7 +67,7 @@ def examine(evidence: Evidence) -> Findings:
         6: ("The rougher the model, the larger the r.", charts.smoothness_chart(lorenz)),
         7: (
             "Ensemble filters on Lorenz II. The LETKF is not in the paper.",
-            charts.ensembles_chart(lorenz.ensembles, "Lorenz II: 240 variables, 24 observed"),
+            charts.ensembles_chart(lorenz.ensembles, "Lorenz II: 240 variables, 24 observed", 1.9),
         ),
         9: (
             "A true state of the QG model: potential vorticity in colour, the stream function in "
@@ -77,7 +77,7 @@ def examine(evidence: Evidence) -> Findings:
         10: ("Two centerings on the QG model.", charts.qg_chart(qg)),
         11: (
             "Ensemble filters on the QG model. With no members, the forecast covariance is Q.",
-            charts.ensembles_chart(qg.ensembles, "The two-layer QG model"),
+            charts.ensembles_chart(qg.ensembles, "The two-layer QG model", 4),
         ),
     }
     comparisons = (

@@ -220,10 +220,15 @@ def _ensemble_claims(curves: Ensembles) -> Iterator[Claim]:
     )
     ranks = {N: score.result.settings["r"] for N, score in best.items()}
     yield Claim(
-        "Each N_ens has its best r: a larger r pays only with enough members (here: the best r "
-        "is larger for the largest ensemble than for the smallest).",
+        "At each N_ens some r is the best compromise (here: neither the smallest nor the largest).",
         f"best r={listing('N_ens', ranks)}",
-        ranks[max(ranks)] > ranks[min(ranks)],
+        all(min(curves.reduced) < r < max(curves.reduced) for r in ranks.values()),
+    )
+    slack = {r: each[5].over(each[100]) for r, each in curves.reduced.items()}
+    yield Claim(
+        "A smaller r reaches its best with fewer members.",
+        f"error with 5 members over that with 100: {listing('r', slack, '.2f')}",
+        list(slack.values()) == sorted(slack.values()),
     )
     excess = ratios(curves.localised, best)
     yield Claim(

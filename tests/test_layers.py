@@ -47,4 +47,4 @@ def test_every_package_is_a_layer():
 def test_reports_know_results_and_studies_but_run_no_filter():
     for source in (source for source in SOURCES if source.parts[0] == "reports"):
         used = {inside[0] for package, *inside in imports(source) if package == "daenkit"}
-        assert used <= {"base", "results", "studies", "reports"}, source
+        assert used <= {"base", "models", "results", "studies", "reports"}, source

@@ -4,6 +4,7 @@ import math
 import numbers
 import os
 import types
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, Union, get_args, get_origin
 
@@ -66,12 +67,13 @@ def expectation(annotation: Any, bounds: Range) -> str:
         return " or ".join(map(str, arguments))
     if origin in (list, tuple):
         return f"a list, each item {expectation(arguments[0], bounds)}"
-    words = {
+    words: dict[Any, str] = {
         int: f"a whole number{bounds}",
         float: f"a finite number{bounds}",
         bool: "true or false",
         str: "text",
         dict: "a mapping",
+        Callable: "in Python the function itself",
         types.NoneType: "null",
     }
     kind = origin or annotation

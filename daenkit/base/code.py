@@ -1,9 +1,11 @@
 """Users' own Python: finding it, hashing it, loading it, and saying where it failed."""
 
 import ast
+import contextlib
 import functools
 import importlib
 import importlib.util
+import inspect
 import linecache
 import sys
 import traceback
@@ -21,24 +23,36 @@ _LIBRARIES = {
 }
 
 
-def load_function(source: str, key: str) -> Callable[..., Any]:
+def load_function(source: str | Callable[..., Any], key: str) -> Callable[..., Any]:
     """The function that `file.py:name` or `package.module:name` names. The name may be dotted."""
+    if callable(source):
+        return source
     place, name = _split(source, key)
     path = _locate(place, key)
     try:
         is_file = place.endswith(".py")
-        found: Any = (
-            _run_file(path, code_digest(path)) if is_file else importlib.import_module(place)
-        )
+        found: Any = _run_file(path, code_digest(path)) if is_file else import_quietly(place)
     except Exception as error:
         raise InputError(f"{key}: importing {place} failed. {explain(error)}") from error
     for part in name.split("."):
         if not hasattr(found, part):
             raise InputError(f"{key}: {place} has no {name}.{did_you_mean(part, dir(found))}")
-        found = getattr(found, part)
+        owner, found = found, getattr(found, part)
+    is_unbound = inspect.isclass(owner) and inspect.isfunction(inspect.getattr_static(owner, part))
+    if inspect.isclass(found) or is_unbound:
+        raise InputError(
+            f"{key}: {source} is a class or needs an instance of one. Make the instance in a file "
+            "of your own, as `model = Model()`, and name my_file.py:model.step."
+        )
     if not callable(found):
         raise InputError(f"{key}: {source} is a {type(found).__name__}. Name a function.")
     return found
+
+
+def import_quietly(module: str) -> types.ModuleType:
+    """Import a user's module. What it prints goes to stderr, as stdout is for tables and JSON."""
+    with contextlib.redirect_stdout(sys.stderr):
+        return importlib.import_module(module)
 
 
 def function_digest(source: str, key: str) -> list[str]:
@@ -94,7 +108,8 @@ def _locate(place: str, key: str) -> Path:
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
     try:
-        spec = importlib.util.find_spec(place)
+        with contextlib.redirect_stdout(sys.stderr):
+            spec = importlib.util.find_spec(place)
     except Exception as error:
         raise InputError(f"{key}: cannot find the module {place}. {explain(error)}") from error
     if spec is None or not spec.has_location:
@@ -113,7 +128,8 @@ def _run_file(path: Path, digest: str) -> types.ModuleType:
     if str(path.parent) not in sys.path:
         sys.path.append(str(path.parent))
     linecache.checkcache(str(path))
-    exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
+    with contextlib.redirect_stdout(sys.stderr):
+        exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
     return module
 
 

@@ -90,7 +90,7 @@ class Component:
     def __post_init__(self) -> None:
         for name, schema in schema_of(type(self)).items():
             value = self.checked(name, getattr(self, name))
-            if schema.names_file(value) or (schema.names_code(value) and ".py:" in value):
+            if schema.names_file(value) or (schema.names_code(value) and ".py:" in str(value)):
                 value = _absolute(value)
             object.__setattr__(self, name, value)
 
@@ -121,7 +121,8 @@ class Component:
     def settings(self) -> dict[str, Any]:
         """The settings that affect the result."""
         unused = self.unused()
-        return {name: getattr(self, name) for name in schema_of(type(self)) if name not in unused}
+        values = {name: getattr(self, name) for name in schema_of(type(self)) if name not in unused}
+        return {k: _function_name(v) if _is_live(v) else v for k, v in values.items()}
 
     def fingerprint(self) -> dict[str, Any]:
         """`settings`, with files, and classes from outside daenkit, stood for by their contents."""
@@ -130,10 +131,21 @@ class Component:
             if name in marks and schema.names_file(marks[name]):
                 path, part = split_source(marks[name])
                 marks[name] = [file_digest(path, self.key(name)), part]
+            elif name in marks and _is_live(getattr(self, name)):
+                marks[name] = self._token
             elif name in marks and schema.names_code(marks[name]):
                 marks[name] = function_digest(marks[name], self.key(name))
         outside = [c for c in type(self).__mro__ if issubclass(c, Component) and not is_builtin(c)]
-        return {**marks, "": [self.name, type(self).__name__, *map(source_digest, outside)]}
+        sources = [source_digest(cls) or self._token for cls in outside]
+        return {**marks, "": [self.name, type(self).__name__, *sources]}
+
+    @functools.cached_property
+    def _token(self) -> str:
+        """Stands for code in a script or a notebook, which may read variables that no hash sees.
+
+        So nothing made for another object is ever taken for this one's.
+        """
+        return os.urandom(8).hex()
 
     def __str__(self) -> str:
         return f"{self.group}={self.name}"
@@ -166,7 +178,9 @@ def is_builtin(cls: type) -> bool:
 
 
 def source_digest(cls: type) -> str | None:
-    """The digest of the file that defines `cls`; None for a class typed at a prompt."""
+    """The digest of the file that defines `cls`; None for a class of a script or a prompt."""
+    if cls.__module__ == "__main__":
+        return None
     try:
         path = inspect.getsourcefile(cls)
     except (TypeError, OSError):
@@ -174,6 +188,16 @@ def source_digest(cls: type) -> str | None:
     if not path or not os.path.isfile(path):
         return None
     return file_digest(path, cls.__name__) if is_builtin(cls) else code_digest(Path(path))
+
+
+def _is_live(value: Any) -> bool:
+    """Whether `value` is a function itself, as the Python interface allows, and not its name."""
+    return callable(value) and not isinstance(value, Component)
+
+
+def _function_name(function: Any) -> str:
+    named = function if hasattr(function, "__qualname__") else type(function)
+    return f"{getattr(named, '__module__', '')}:{named.__qualname__}"
 
 
 def _absolute(source: str) -> str:

@@ -26,7 +26,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from daenkit.base.errors import InputError, did_you_mean
 from daenkit.cli.catalogue import GROUPS, YAML_SUFFIXES, options
-from daenkit.cli.user_configs import PROVIDER, UserSource, loose_experiment
+from daenkit.cli.user_configs import PROVIDER, UserSource, loose_experiment, with_file_names
 from daenkit.results.reader import flatten
 from daenkit.twin.config import Config
 
@@ -72,11 +72,22 @@ class Composer:
             except (HydraException, OmegaConfBaseException, ValueError) as error:
                 if isinstance(error, InputError):
                     raise
-                reason = " ".join(str(error).partition("Config search path")[0].split())
+                reason = self._explain(error)
                 if "submitit" in reason:
                     reason += ". For Slurm, install daenkit with its extra: pip install '.[slurm]'"
                 raise InputError(f"cannot compose the config: {reason}") from None
         return self._compositions[key]
+
+    def _explain(self, error: Exception) -> str:
+        reason = with_file_names(" ".join(str(error).partition("Config search path")[0].split()))
+        group, _, name = str(getattr(error, "missing_cfg_file", "")).partition("/")
+        if group in GROUPS:
+            return f"{reason.partition(' Available')[0]}.{self._hint(group, name)}"
+        return reason
+
+    def _hint(self, group: str, name: str) -> str:
+        known = options(group, self.config_dirs)
+        return did_you_mean(name, known) or f" Choose from {', '.join(known)}."
 
     def _option(self, group: str, name: Any) -> str:
         if group not in GROUPS:
@@ -89,10 +100,8 @@ class Composer:
                 raise InputError(f"the experiment file {name} does not exist. Check the path.")
             self._allow_imports(path.parent, Path.cwd())
             return loose_experiment(path)
-        known = options(group, self.config_dirs)
-        if not isinstance(name, str) or name not in known:
-            hint = did_you_mean(str(name), known) or f" Choose from {', '.join(known)}."
-            raise InputError(f"{group}={name} does not exist.{hint}")
+        if not isinstance(name, str) or name not in options(group, self.config_dirs):
+            raise InputError(f"{group}={name} does not exist.{self._hint(group, str(name))}")
         return f"'{name}'"
 
     def _allow_imports(self, *folders: Path) -> None:

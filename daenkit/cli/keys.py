@@ -3,7 +3,7 @@
 import contextlib
 import copy
 import re
-from typing import Any
+from typing import Any, cast
 
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
@@ -13,8 +13,17 @@ from daenkit.base.settings import SHARED_KEYS, Component, schema_of, setting
 from daenkit.cli.catalogue import options
 from daenkit.cli.compose import Composer, Composition, merge
 from daenkit.cli.overrides import DELETE
+from daenkit.models.model import Model
 from daenkit.results.reader import flatten
-from daenkit.twin.config import CHOICES, RUN_KEYS, SECTIONS, Config, fixed_cycles, section_class
+from daenkit.twin.config import (
+    CHOICES,
+    RUN_KEYS,
+    SECTIONS,
+    Config,
+    build,
+    fixed_cycles,
+    section_class,
+)
 
 _IDENTITY = ("name", "_target_")
 
@@ -52,7 +61,10 @@ def job_config(
     _hoist_shared(config, given)
     for key, value in values.items():
         _assign(config, key, value)
-        given.update(flatten({key: value}) if value is not DELETE else ())
+        if value is DELETE:
+            given.discard(key)
+        else:
+            given.update(flatten({key: value}))
     config, read = _interpolate(config)
     _check_top_level(config)
     launch = {name: config.pop(name, None) for name in schema_of(Launch)}
@@ -61,6 +73,7 @@ def job_config(
     for group in (*CHOICES, *SECTIONS):
         _drop_foreign_keys(composer, config, group, given)
     _shorten_burn_in(config, given, values)
+    _shrink_defaults(config, given)
     kept = {key for key in given - read if key.rpartition(".")[2] not in _IDENTITY}
     return config, Launch(**launch), kept - launch.keys()
 
@@ -124,10 +137,12 @@ def _drop_foreign_keys(composer: Composer, config: Config, group: str, given: se
         if not takers:
             raise _unknown(key, [*(f"{group}.{name}" for name in own), *SHARED_KEYS, *RUN_KEYS])
         _check_as_any(takers, name, value)
-        if key == "filter.cutoff" and value is not None:
+        if key == "filter.cutoff" and value is None:
+            given.discard(key)
+        elif key == "filter.cutoff":
             raise IncompatibleError(
                 f"filter={section['name']} cannot localise, so it takes no filter.cutoff. "
-                f"Leave that out, or choose filter={' or '.join(takers)}."
+                f"Set it to null, or choose filter={' or '.join(takers)}."
             )
 
 
@@ -169,3 +184,12 @@ def _shorten_burn_in(config: Config, given: set[str], values: dict[str, Any]) ->
     burn_in, cycles = config.get("burn_in"), fixed or config.get("cycles")
     if is_default and isinstance(burn_in, int) and isinstance(cycles, int | float) and cycles >= 1:
         config["burn_in"] = min(burn_in, cycles // 2)
+
+
+def _shrink_defaults(config: Config, given: set[str]) -> None:
+    """A model made smaller must not be refused for the sake of its own default r or obs.count."""
+    size = cast(Model, build("model", config)).grid.field_size
+    for key, section in (("r", config), ("obs.count", config["obs"])):
+        name = key.removeprefix("obs.")
+        if key not in given and isinstance(section.get(name), int) and section[name] > size:
+            section[name] = size

@@ -29,12 +29,17 @@ DELETE = object()
 def parse(overrides: Iterable[str], loader: ConfigLoader) -> dict[str, Axis]:
     """Each key's values; a later override of a key wins. `+` and `++` make no difference."""
     parser = OverridesParser.create(config_loader=loader)
-    axes = {}
+    axes: dict[str, Axis] = {}
     for text in overrides:
-        if Path(text).suffix in YAML_SUFFIXES and not re.match(r"[\w.+/]+=", text):
-            axes["experiment"] = Axis([text], text)
-            continue
-        key, axis = _parse_one(text, parser)
+        if Path(text).suffix.lower() in YAML_SUFFIXES and not re.match(r"[\w.+/]+=", text):
+            key, axis = "experiment", Axis([text], text)
+        else:
+            key, axis = _parse_one(text, parser)
+        if key == "experiment" and key in axes:
+            raise InputError(
+                f"{axes[key].text} and {text} are two experiments. Give one; a file builds on "
+                "another with `defaults: [other]`."
+            )
         axes[key] = axis
     return axes
 

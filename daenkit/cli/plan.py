@@ -10,13 +10,13 @@ from typing import Any
 
 from daenkit.base.checks import spell
 from daenkit.base.errors import IncompatibleError, InputError
-from daenkit.base.settings import SHARED_KEYS
+from daenkit.base.settings import SHARED_KEYS, schema_of
 from daenkit.cli.catalogue import GROUPS
 from daenkit.cli.compose import Composer, Composition
 from daenkit.cli.keys import Launch, Shared, job_config
 from daenkit.cli.overrides import DELETE, Axis, parse
 from daenkit.results.reader import flatten
-from daenkit.twin.config import CHOICES, Config, from_config, to_config
+from daenkit.twin.config import Config, from_config, section_class, to_config
 from daenkit.twin.experiment import Experiment
 
 log = logging.getLogger(__name__)
@@ -181,12 +181,24 @@ def _warn_without_effect(given: set[str], effective: set[str], plan: Plan) -> No
             log.warning("%s has no effect on a single run.", text)
     config = plan.jobs[0].config
     for key in sorted(given - effective):
-        group = {"K": "model"}.get(key, key.partition(".")[0])
-        owner = group if group in CHOICES and group in config else "filter"
-        if plan.is_sweep:
-            log.warning("%s has no effect on any job of this sweep.", key)
-        else:
-            log.warning("%s has no effect on this run (%s=%s).", key, owner, config[owner]["name"])
+        where = "any job of this sweep" if plan.is_sweep else f"this run: {_why_idle(key, config)}"
+        log.warning("%s has no effect on %s.", key, where)
+    obs = config["obs"]
+    if obs.get("path") and obs.get("sigma") and "obs.sigma" not in given:
+        log.info("values without a sigma in the file get the default obs.sigma=%g.", obs["sigma"])
+
+
+def _why_idle(key: str, config: Config) -> str:
+    group, _, name = key.partition(".")
+    if key in SHARED_KEYS:
+        takes_r = key == "r" and "subspace" in config
+        group, name = "model" if key == "K" else "subspace" if takes_r else "filter", key
+    if group not in config:
+        owner = "obs" if group == "truth" else "filter"
+        return f"{owner}={config[owner]['name']} has no {group}"
+    if name.partition(".")[0] in schema_of(section_class(group, config[group])):
+        return f"the other {group}.* settings leave it unused"
+    return f"{group}={config[group]['name']} does not take it"
 
 
 def with_jobs(plan: Plan, jobs: list[Job]) -> Plan:

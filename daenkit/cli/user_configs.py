@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -64,7 +65,7 @@ class UserSource(ConfigSource):
             if not config:
                 raise InputError(f"{path} sets nothing. Add lines such as `model: lorenz96`.")
             header["package"] = "_global_"
-            _choose_options(config)
+            _choose_options(config, path)
         return ConfigResult(self.provider, str(path), config, header)
 
     def _file(self, config_path: str) -> Path | None:
@@ -104,17 +105,46 @@ def _anchor_paths(config: DictConfig, folder: Path) -> None:
                 config[key] = anchored
 
 
-def _choose_options(config: DictConfig) -> None:
-    """Read `filter: enkf`, and `filter: {name: enkf, ...}`, as the choice of that option."""
+def _choose_options(config: DictConfig, path: Path) -> None:
+    """Gather into Hydra's form each way in which a file may choose options or build on others.
+
+    `filter: enkf` and `filter: {name: enkf, ...}` choose, in the body or under `defaults`.
+    """
     plain: Any = OmegaConf.to_container(config)
-    chosen = []
+    listed = plain.get("defaults") or []
+    bases, chosen = [], {}
+    for entry in listed if isinstance(listed, list) else [listed]:
+        if not isinstance(entry, dict):
+            bases.append(_base(str(entry), path))
+            continue
+        for key, name in entry.items():
+            group = str(key).removeprefix("override").strip().lstrip("/")
+            if group == "experiment":
+                bases.append(_base(str(name), path))
+            else:
+                chosen[group] = name
     for group in GROUPS[:-1]:
         section = plain.get(group)
         if isinstance(section, str):
-            chosen.append({f"override /{group}": config.pop(group)})
+            chosen[group] = config.pop(group)
         elif isinstance(section, dict) and "name" in section and "_target_" not in section:
             if section["name"] is None:
                 raise InputError(f"{group}.name is empty. Give one that `daenkit list` shows.")
-            chosen.append({f"override /{group}": config[group].pop("name")})
-    if chosen:
-        config["defaults"] = [*plain.get("defaults", []), *chosen]
+            chosen[group] = config[group].pop("name")
+    if bases or chosen:
+        own = [] if "_self_" in bases else ["_self_"]
+        config["defaults"] = [*bases, *own, *({f"override /{g}": n} for g, n in chosen.items())]
+
+
+def _base(name: str, path: Path) -> str:
+    """Another experiment: a file beside `path`, or else one that `daenkit list` shows."""
+    for suffix in ("", *YAML_SUFFIXES):
+        file = path.parent / (name + suffix)
+        if file.is_file() and file.resolve() != path.resolve():
+            return f"/experiment/{loose_experiment(file)}"
+    return name if name == "_self_" or name.startswith("/") else f"/experiment/{name}"
+
+
+def with_file_names(message: str) -> str:
+    """One of Hydra's messages, with the paths of loose experiment files for their option names."""
+    return re.sub(rf"{_LOOSE}([0-9a-f]+)", lambda m: bytes.fromhex(m[1]).decode(), message)

@@ -115,7 +115,7 @@ def _serve(function: Callable[[Any], Any], pipe: Connection, parent: int) -> Non
     # Ctrl-C is the parent's to handle. Its SIGTERM unwinds the job, which removes its draft.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    sys.stdout, sys.stderr = sys.__stdout__, sys.__stderr__
+    sys.stdout = sys.stderr = sys.__stderr__  # The parent's stdout is for its table alone.
     threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
     logger = logging.getLogger("daenkit")
     logger.handlers, logger.propagate = [_Forward(pipe)], False

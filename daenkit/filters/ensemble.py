@@ -6,7 +6,7 @@ from abc import abstractmethod
 import numpy as np
 
 from daenkit.base.arrays import Matrix, Vector
-from daenkit.base.errors import IncompatibleError
+from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import setting
 from daenkit.filters.adaptive import AdaptiveFilter, with_adaptive_inflation
@@ -58,6 +58,11 @@ class EnsembleFilter(AdaptiveFilter):
         if not observation.size:
             return belief
         members = self.update(belief, observation, problem)
+        if (found := getattr(members, "shape", None)) != belief.members.shape:
+            raise InputError(
+                f"{type(self).__name__}.update returned {found or type(members).__name__}. Return "
+                f"an array (member, state), of shape {belief.members.shape}."
+            )
         factor: float | Vector = self.inflation
         if self.relaxation:
             variance = Ensemble(members).variance

@@ -7,6 +7,7 @@ from daenkit.base.errors import IncompatibleError
 from daenkit.base.settings import Component, setting
 from daenkit.filters.belief import Belief
 from daenkit.filters.problem import Problem, Window
+from daenkit.models.model import Model
 from daenkit.observations.observation import Observation
 
 
@@ -40,6 +41,10 @@ class Filter(Component, ABC):
     def first_guess(self, problem: Problem) -> Belief:
         """The prior as `analyse` takes it, for observations made at time 0."""
         return self.start(problem)
+
+    def suited_to(self, model: Model) -> "Filter":
+        """This filter with the defaults that depend on `model` filled in, for the record."""
+        return self
 
     def check(self, problem: Problem) -> None:
         """Raise IncompatibleError, at no cost, unless this filter can run on `problem`.

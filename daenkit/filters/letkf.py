@@ -1,5 +1,7 @@
 """The local ensemble transform Kalman filter."""
 
+import copy
+
 import numpy as np
 
 from daenkit.base.arrays import Array, Matrix
@@ -10,6 +12,7 @@ from daenkit.filters.etkf import MILD, transformed
 from daenkit.filters.letkf_kernels import analyse_columns
 from daenkit.filters.problem import Problem
 from daenkit.filters.square_root import SquareRootFilter, require_independent_errors, whitened
+from daenkit.models.model import Model
 from daenkit.observations.neighbours import Neighbours, neighbours, points_within
 from daenkit.observations.observation import Observation
 
@@ -29,6 +32,11 @@ class LETKF(SquareRootFilter):
         "model's own.",
         above=0,
     )
+
+    def suited_to(self, model: Model) -> "LETKF":
+        suited = copy.copy(self)
+        object.__setattr__(suited, "cutoff", self.cutoff or float(model.default_cutoff))
+        return suited
 
     def check(self, problem: Problem) -> None:
         super().check(problem)

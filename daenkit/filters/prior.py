@@ -11,14 +11,14 @@ from daenkit.base.settings import Component, setting
 from daenkit.base.streams import Purpose, stream
 from daenkit.filters.belief import Gaussian
 from daenkit.inputs.arrays import read_array
-from daenkit.inputs.covariances import read_covariance
+from daenkit.inputs.covariances import checked_covariance, read_covariance
 from daenkit.linalg.covariance import Covariance, Dense, Diagonal, ScaledIdentity
 from daenkit.models.model import Model
 from daenkit.subspaces.snapshots import FreeRun
 
 
 class Prior(Component):
-    """A Gaussian, whose variables are independent unless a file gives their covariance."""
+    """A Gaussian, whose variables are independent unless their covariance is given."""
 
     group = "prior"
 
@@ -34,8 +34,8 @@ class Prior(Component):
         at_least=0,
         file=True,
     )
-    covariance: str | None = setting(
-        None, "A file with the full covariance, in place of variance.", file=True
+    covariance: list[list[float]] | str | None = setting(
+        None, "The full covariance, in place of variance: a list of rows, or a file.", file=True
     )
 
     def unused(self) -> set[str]:
@@ -96,6 +96,12 @@ class SingularPrior(Dense):
         )
 
 
-def _stored(source: str, model: Model) -> Dense:
-    matrix, is_singular = read_covariance(source, "prior.covariance", model.grid.state_size)
+def _stored(source: list[list[float]] | str, model: Model) -> Dense:
+    key, size = "prior.covariance", model.grid.state_size
+    if isinstance(source, str):
+        matrix, is_singular = read_covariance(source, key, size)
+    elif {len(source), *map(len, source)} == {size}:
+        matrix, is_singular = checked_covariance(np.array(source), key)
+    else:
+        raise IncompatibleError(f"{key} does not fit {model}. Give {size} rows of {size} numbers.")
     return SingularPrior(matrix) if is_singular else Dense(matrix)

@@ -25,21 +25,25 @@ def read_covariance(source: str, key: str, size: int | None = None) -> StoredCov
     """The symmetric positive semi-definite matrix in `source`. Do not change it."""
 
     def read(path: str, _part: str) -> StoredCovariance:
-        matrix = read_square(source, key, size)
-        require_memory(6 * matrix.size, path, "Give variances instead.")
-        for row in np.flatnonzero(matrix.diagonal() < 0)[:1]:
-            raise InputError(f"{path}: the variance in row {row} is negative. Mend the matrix.")
-        deviations = np.sqrt(matrix.diagonal())
-        scales = np.outer(*[np.where(deviations > 0, deviations, 1.0)] * 2)
-        for i, j in np.argwhere(np.abs(matrix - matrix.T) > _ROUNDING * scales)[:1]:
-            raise InputError(
-                f"{path} is not symmetric: entry [{i}, {j}] is {matrix[i, j]:g} and [{j}, {i}] is "
-                f"{matrix[j, i]:g}. Give the whole covariance, not a triangle or a factor."
-            )
-        matrix = (matrix + matrix.T) / 2
-        return StoredCovariance(matrix, _is_singular(matrix / scales, path))
+        return checked_covariance(read_square(source, key, size), path)
 
     return read_once(source, key, ("covariance", size), read)
+
+
+def checked_covariance(matrix: Matrix, path: str) -> StoredCovariance:
+    """Refuse a square `matrix` that is no covariance. `path` names it in messages."""
+    require_memory(6 * matrix.size, path, "Give variances instead.")
+    for row in np.flatnonzero(matrix.diagonal() < 0)[:1]:
+        raise InputError(f"{path}: the variance in row {row} is negative. Mend the matrix.")
+    deviations = np.sqrt(matrix.diagonal())
+    scales = np.outer(*[np.where(deviations > 0, deviations, 1.0)] * 2)
+    for i, j in np.argwhere(np.abs(matrix - matrix.T) > _ROUNDING * scales)[:1]:
+        raise InputError(
+            f"{path} is not symmetric: entry [{i}, {j}] is {matrix[i, j]:g} and [{j}, {i}] is "
+            f"{matrix[j, i]:g}. Give the whole covariance, not a triangle or a factor."
+        )
+    matrix = (matrix + matrix.T) / 2
+    return StoredCovariance(matrix, _is_singular(matrix / scales, path))
 
 
 def _is_singular(correlation: Matrix, path: str) -> bool:

@@ -27,13 +27,13 @@ class Custom(Model):
 
     name = "custom"
 
-    step: str | None = setting(
+    step: str | Callable[..., Any] | None = setting(
         None, "The function step(x, t, dt), as file.py:name or package.module:name.", code=True
     )
     size: int | None = setting(None, "Variables in the state.", at_least=1)
     dt: float = setting(0.05, "The dt that `step` is given.", above=0)
     parameters: dict[str, Any] = setting({}, "Keyword arguments for `step` and `tangent_step`.")
-    tangent_step: str | None = setting(
+    tangent_step: str | Callable[..., Any] | None = setting(
         None,
         "A function (x, t, dt) that returns the step's Jacobian, or (x, v, t, dt) that multiplies "
         "v by it. null takes finite differences.",
@@ -46,7 +46,10 @@ class Custom(Model):
         None, "Variance added to that start. null is 0 for a list or a file, else 1.", at_least=0
     )
     spin_up: int | None = setting(
-        None, "Steps run from that start. null is 0 for a list or a file, else 500.", at_least=0
+        None,
+        "Steps run from that start. null is 0 for a list or a file, and otherwise 50 time units, "
+        "within 500 to 20,000 steps.",
+        at_least=0,
     )
     shape: list[int] | None = setting(
         None,
@@ -63,16 +66,18 @@ class Custom(Model):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.step is None or (self.size is None and self.shape is None):
+        listed = len(self.initial) if isinstance(self.initial, list) else None
+        size = self.layers * math.prod(self.shape) if self.shape else listed
+        if self.step is None or not (self.size or size):
             raise IncompatibleError(
                 "model=custom needs your function and its size, as in "
                 "model.step=my_model.py:step model.size=40 model.dt=0.05. Give both."
             )
         is_given = not isinstance(self.initial, float)
         defaults = {
-            "size": self.layers * math.prod(self.shape or []),
+            "size": size,
             "initial_variance": 0.0 if is_given else 1.0,
-            "spin_up": 0 if is_given else 500,
+            "spin_up": 0 if is_given else math.ceil(min(max(50 / self.dt, 500), 20_000)),
         }
         for name, value in defaults.items():
             if getattr(self, name) is None:
@@ -154,11 +159,11 @@ class Custom(Model):
 
     @cached_property
     def _step(self) -> Callable[..., Any]:
-        return load_function(str(self.step), "model.step")
+        return load_function(self.step or "", "model.step")
 
     @cached_property
     def _tangent_step(self) -> Callable[..., Any]:
-        return load_function(str(self.tangent_step), "model.tangent_step")
+        return load_function(self.tangent_step or "", "model.tangent_step")
 
     @cached_property
     def _tangent_takes_a_vector(self) -> bool:
@@ -172,9 +177,12 @@ class Custom(Model):
         key = digest_of(self.fingerprint())
         if key not in _habits:
             start, _ = self._start(np.random.default_rng(0)), self._step
-            habits = probe(lambda x: self._run(x, 0.0, 1), start, f"model.step={self.step}")
-            if self.tangent_step is not None and not habits.draws:
-                check_tangent(lambda x: self._run(x, 0.0, 1), self._multiply, start)
+            with seeded_globals(0):
+                habits = probe(
+                    lambda x: self._run(x, 0.0, 1), start, f"model.step={self.settings()['step']}"
+                )
+                if self.tangent_step is not None and not habits.draws:
+                    check_tangent(lambda x: self._run(x, 0.0, 1), self._multiply, start)
             _habits[key] = habits
         return _habits[key]
 

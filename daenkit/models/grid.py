@@ -66,5 +66,6 @@ class Grid:
     def require_spatial(self, subject: str, way_out: str) -> None:
         if not self.spatial:
             raise IncompatibleError(
-                f"{subject} needs distances, and this model's variables lie on no grid. {way_out}"
+                f"{subject} needs distances, and this model's variables lie on no grid. {way_out} "
+                "A custom model gets a grid from model.shape."
             )

@@ -2,13 +2,14 @@
 
 It gets copies of its arguments, its answer is checked, and NumPy's and Python's global generators
 are its own for the call, seeded by the call. So what it draws is the same in every run, and the
-filter's calls cannot change the truth's.
+filter's calls cannot change the truth's. What it prints goes to stderr.
 """
 
 import contextlib
 import functools
 import random
 import struct
+import sys
 import zlib
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -34,7 +35,8 @@ def seeded_globals(seed: int, restart: bool = False) -> Iterator[None]:
     random.seed(seed)
     _depth += 1
     try:
-        yield
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
     finally:
         _depth -= 1
         mtrand.set_bit_generator(previous)

@@ -2,6 +2,7 @@
 
 import dataclasses
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,10 @@ from daenkit.models.model import Model
 
 _FORCING_BY_K = {1: 8.0, 5: 10.0, 9: 10.0, 17: 12.0, 33: 14.0, 65: 30.0}
 _SPIN_UP_TIME = 25.0
+
+
+def _usual_forcing(K: int) -> float:
+    return float(np.interp(K, list(_FORCING_BY_K), list(_FORCING_BY_K.values())))
 
 
 class LorenzRing(Model):
@@ -33,8 +38,7 @@ class LorenzRing(Model):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.forcing is None:
-            known_K, known_F = zip(*_FORCING_BY_K.items(), strict=True)
-            object.__setattr__(self, "forcing", float(np.interp(self.width, known_K, known_F)))
+            object.__setattr__(self, "forcing", _usual_forcing(self.width))
         if isinstance(self.forcing, list) and len(self.forcing) != self.size:
             raise IncompatibleError(
                 f"model.forcing has {len(self.forcing)} values and model.size is {self.size}. "
@@ -84,6 +88,12 @@ class Lorenz2(LorenzRing):
             raise IncompatibleError(
                 f"K={self.K} is not below model.size={self.size}. Lower K or raise model.size."
             )
+
+    def changed(self, **settings: Any) -> Model:
+        """A forcing that is the usual one for K follows K."""
+        if self.forcing == _usual_forcing(self.K):
+            settings = {"forcing": None} | settings
+        return super().changed(**settings)
 
     @property
     def width(self) -> int:

@@ -1,8 +1,9 @@
 """The interface of a model."""
 
+import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -70,6 +71,10 @@ class Model(Component, ABC):
     def nature(self, rng: Generator) -> "Model":
         """The model that makes one twin's truth."""
         return self
+
+    def changed(self, **settings: Any) -> "Model":
+        """This model with other settings."""
+        return dataclasses.replace(self, **settings)
 
     def model_error(self, beta: float | None, steps: int) -> Covariance:
         """The covariance Q that filters assume for a cycle of `steps` steps."""

@@ -60,6 +60,7 @@ VARIABLES = {
     "model_runs": Variable(("repeat",), "states and tangent directions carried a cycle", "<i8"),
 }
 
+SCORES = [name for name, v in VARIABLES.items() if v.dimensions == ("repeat", "cycle")]
 _BARE_DIMENSIONS = {d for v in VARIABLES.values() for d in v.dimensions} - VARIABLES.keys()
 
 

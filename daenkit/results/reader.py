@@ -14,7 +14,7 @@ import numpy as np
 
 from daenkit.base.arrays import Array, Vector
 from daenkit.base.errors import InputError
-from daenkit.results.format import FORMAT_VERSION, is_bare_dimension
+from daenkit.results.format import FORMAT_VERSION, SCORES, is_bare_dimension
 
 _PER_REPEAT = ("seconds", "model_seconds", "model_runs", "cycles_done")
 
@@ -75,6 +75,9 @@ class Result:
         return float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else math.nan
 
     def _finished(self, score: str) -> Vector:
+        known = [name.removeprefix("mean_") for name in self.per_repeat if name.startswith("mean_")]
+        if score not in known and score not in SCORES:
+            raise KeyError(f"{score} is not a score. Choose from {', '.join(sorted(known))}.")
         values = self.per_repeat.get(f"mean_{score}", np.empty(0))
         return values[~np.isnan(values)]
 
@@ -127,12 +130,20 @@ def _vectors(file: h5py.File, names: list[str], length: int) -> dict[str, Vector
     return vectors
 
 
+def _read_only(path: Path) -> h5py.File:
+    """HDF5 refuses a file that this process has open with other locking, so try both kinds."""
+    try:
+        return h5py.File(path, "r")
+    except OSError:
+        return h5py.File(path, "r", locking=False)
+
+
 @contextlib.contextmanager
 def _opened(path: Path) -> Iterator[h5py.File]:
     if not path.is_file():
         raise InputError(f"{path} is not a file. Check the path.")
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with _read_only(path) as file:
             yield file
     except InputError:
         raise

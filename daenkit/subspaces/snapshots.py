@@ -63,5 +63,6 @@ def require_finite(state: Vector, model: Model, subject: str) -> None:
     if not state.dot(state) < 1e200:
         raise IncompatibleError(
             f"{subject} of {model} blew up without any filter. "
-            f"Lower model.dt (now {model.dt:g}), or check the model's other settings."
+            f"Lower model.dt (now {model.dt:g}), or check its other settings and "
+            "where it starts (model.initial, for a custom model)."
         )

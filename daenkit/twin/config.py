@@ -1,12 +1,11 @@
 """An experiment as a plain nested dictionary, with the command line's keys, and back."""
 
 import functools
-import importlib
 import re
 from dataclasses import MISSING
 from typing import Any, cast
 
-from daenkit.base.code import explain
+from daenkit.base.code import explain, import_quietly
 from daenkit.base.errors import InputError, did_you_mean
 from daenkit.base.settings import SHARED_KEYS, Component, is_builtin, schema_of
 from daenkit.filters.filter import Filter
@@ -59,14 +58,14 @@ def from_config(config: Config) -> Experiment:
     parts = {key: config[key] for key in RUN_KEYS if key in config}
     for group in (*CHOICES, *SECTIONS):
         if group in config and (group != "subspace" or parts["filter"].uses_subspace):
-            parts[group] = _build(group, config)
+            parts[group] = build(group, config)
     return Experiment(**parts)
 
 
 def fixed_cycles(config: Config) -> int | None:
     """The number of cycles, if the network of `config` fixes it, as a file does."""
     if getattr(section_class("obs", config["obs"]), "measured", False):
-        obs, model = _build("obs", config), _build("model", config)
+        obs, model = build("obs", config), build("model", config)
         return cast(Network, obs).cycle_count(cast(Model, model))
     return None
 
@@ -81,7 +80,8 @@ def section_class(group: str, section: Config) -> type[Component]:
     return _locate(target, group)
 
 
-def _build(group: str, config: Config) -> Component:
+def build(group: str, config: Config) -> Component:
+    """The component of one section."""
     section = config[group]
     cls = section_class(group, section)
     schema = schema_of(cls)
@@ -102,7 +102,7 @@ def _build(group: str, config: Config) -> Component:
 def _locate(target: str, group: str) -> type[Component]:
     module, _, name = target.rpartition(".")
     try:
-        cls = getattr(importlib.import_module(module), name)
+        cls = getattr(import_quietly(module), name)
     except InputError:
         raise
     except Exception as error:

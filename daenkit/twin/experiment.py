@@ -55,6 +55,7 @@ class Experiment(Component):
                 f"burn_in={self.burn_in} leaves none of cycles={self.cycles} to score. "
                 f"Choose burn_in below {self.cycles}, or more cycles."
             )
+        object.__setattr__(self, "filter", self.filter.suited_to(model))
         if not self.filter.uses_subspace:
             object.__setattr__(self, "subspace", None)
         elif self.subspace is None:

@@ -1,13 +1,15 @@
 """The one forecast-analysis loop, and the truth and data that feed it."""
 
 import itertools
+import logging
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from daenkit.base.arrays import Vector
-from daenkit.base.errors import IncompatibleError
+from daenkit.base.code import explain, user_place
+from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.streams import Purpose, stream
 from daenkit.filters.belief import Belief
 from daenkit.filters.filter import Filter
@@ -15,6 +17,8 @@ from daenkit.filters.problem import Problem, Window
 from daenkit.observations.errors import require_invertible, require_resolvable
 from daenkit.observations.observation import Observation
 from daenkit.twin.experiment import Experiment
+
+log = logging.getLogger(__name__)
 
 
 class Datum(NamedTuple):
@@ -75,14 +79,22 @@ def cycle_through(
     method: Filter, problem: Problem, data: Iterator[Datum], belief: Belief | None = None
 ) -> Iterator[Cycle]:
     """Forecast and analyse for each datum, from the last analysis `belief` or from the start."""
+    shape = (problem.grid.state_size,)
     for datum in data:
         try:
             if not datum.window.steps:
                 forecast = method.first_guess(problem)
             else:
                 forecast = method.forecast(belief or method.start(problem), datum.window, problem)
-            belief = _finite(_analyse(method, _finite(forecast), datum.observation, problem))
+            _require_sound(forecast, method, shape)
+            belief = _analyse(method, forecast, datum.observation, problem)
+            _require_sound(belief, method, shape)
         except (np.linalg.LinAlgError, OverflowError, FloatingPointError) as error:
+            if user_place(error):
+                # In the user's own code this may as well be a slip, such as a wrong shape.
+                if datum.number == 0:
+                    raise
+                log.warning("counted as a blow-up: %s", explain(error))
             raise BlowUp(str(error)) from error
         yield Cycle(datum, forecast, belief)
         del forecast  # Or it would stay in memory beside the next one.
@@ -110,7 +122,16 @@ def _check_new_instruments(method: Filter, belief: Belief, observation: Observat
         require_resolvable(observation, belief.predict(observation.operator)[1], method, 1e11)
 
 
-def _finite(belief: Belief) -> Belief:
+def _require_sound(belief: Belief, method: Filter, shape: tuple[int]) -> None:
+    if not isinstance(belief, Belief) or belief.mean.shape != shape:
+        found = (
+            f"a mean of shape {belief.mean.shape}"
+            if isinstance(belief, Belief)
+            else type(belief).__name__
+        )
+        raise InputError(
+            f"{method} returned {found}. Return a Gaussian or an Ensemble whose states have the "
+            f"shape {shape}."
+        )
     if not belief.mean.dot(belief.mean) < 1e200:
         raise BlowUp("the state is no longer finite")
-    return belief

@@ -1,6 +1,5 @@
 """The truth of a twin experiment."""
 
-import dataclasses
 import itertools
 from collections.abc import Callable
 from typing import Any, Literal
@@ -86,4 +85,4 @@ class Truth(Component):
         for name, value in self.model.items():
             if isinstance(value, dict) and isinstance(getattr(model, name), dict):
                 changes[name] = getattr(model, name) | value
-        return dataclasses.replace(model, **changes) if changes else model
+        return model.changed(**changes) if changes else model

@@ -99,3 +99,45 @@ def test_the_truth_may_have_other_parameters_than_the_model(cli, tmp_path):
     assert np.array_equal(result["truth"][0], expected)
     assert not np.allclose(result["forecast_mean"][0], expected)
     assert "Did you mean forcing" in cli(f"{line} truth.model.forsing=9").err
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "defaults:\n  - filter: etkf\n  - override model: lorenz96\nN_ens: 7",
+        "defaults:\n  - override /model: lorenz96\n  - _self_\nfilter: etkf\nN_ens: 7",
+        "defaults: [base]\nN_ens: 7",
+        "defaults: [base.yml]\nfilter: etkf\nN_ens: 7",
+    ],
+)
+def test_every_usual_defaults_list_works(cli, tmp_path, text):
+    (tmp_path / "base.yml").write_text("model: lorenz96\nfilter: etkf\nN_ens: 3")
+    (tmp_path / "exp.yaml").write_text(text)
+    assert cli("run exp.yaml --cfg") == cli("run model=lorenz96 filter=etkf N_ens=7 --cfg")
+
+
+def test_a_file_builds_on_a_packaged_experiment_but_two_are_refused(cli, tmp_path):
+    (tmp_path / "exp.yaml").write_text("defaults: [sakov2008]\nfilter: denkf\nN_ens: 7")
+    assert cli("run exp.yaml --cfg") == cli("run experiment=sakov2008 filter=denkf N_ens=7 --cfg")
+    assert "are two experiments" in cli("run exp.yaml experiment=sakov2008").err
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ("None", "returned NoneType"),
+        ("ensemble.members.T", "returned (40, 5)"),
+        ("np.linalg.solve(ensemble.members, 1)", "line 5"),
+    ],
+)
+def test_a_slip_in_ones_own_filter_is_named_and_is_no_result(cli, tmp_path, body, message):
+    module = f"slip_{len(body)}"
+    (tmp_path / f"{module}.py").write_text(
+        "import numpy as np\nimport daenkit\nclass Slip(daenkit.EnsembleFilter):\n"
+        f"    def update(self, ensemble, observation, problem):\n        return {body}"
+    )
+    (tmp_path / "exp.yaml").write_text(f"model: lorenz96\nfilter:\n  _target_: {module}.Slip")
+    done = cli("run exp.yaml N_ens=5")
+    assert done.status != 0
+    assert message in done.err
+    assert not list(tmp_path.rglob("*.h5"))

@@ -136,3 +136,25 @@ def test_every_option_is_listed_with_a_description(cli):
 
 def test_asking_for_ensembles_of_a_filter_without_members_gets_a_warning(cli):
     assert "save.ensembles has no effect" in cli("run filter=free cycles=2 save.ensembles=all").err
+
+
+def test_defaults_that_depend_on_the_model_are_fitted_to_it_and_recorded(cli):
+    def config(line):
+        return yaml.safe_load(cli(f"run --cfg {line}").out)
+
+    assert config("model=lorenz96 model.size=20")["r"] == 20
+    assert config("model=qg model.size=8")["obs"]["count"] == 64
+    assert config("filter=letkf")["filter"]["cutoff"] == 60
+
+
+@pytest.mark.parametrize(
+    ("line", "reason"),
+    [
+        ("filter=enkf r=5", "filter=enkf does not take it"),
+        ("subspace.energy=0.9 r=5", "the other subspace.* settings"),
+        ("skill.every=2", "the other skill.* settings"),
+        ("filter=enkf subspace.seed=2", "filter=enkf has no subspace"),
+    ],
+)
+def test_a_warning_says_why_the_key_has_no_effect(cli, line, reason):
+    assert reason in cli(f"run --cfg {line}").err

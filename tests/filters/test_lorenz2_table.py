@@ -7,7 +7,8 @@ import daenkit as dk
 from support import configured, median_score
 
 TABLE = [
-    ("filter=reduced_ekf r=4 beta=0.3", 0.215),
+    # At r=4 twins differ by 10%, which is too much for a median of five.
+    ("filter=reduced_ekf r=4 beta=0.3 repeats=25", 0.215),
     ("filter=reduced_ekf r=8 beta=0.03", 0.179),
     ("filter=reduced_ekf r=12 beta=0.01", 0.161),
     ("filter=reduced_ekf r=20 beta=0.01", 0.161),
@@ -15,7 +16,7 @@ TABLE = [
     ("filter=reduced_ekf r=8 beta=0.3 filter.centering=fixed", 2.0),
     ("filter=reduced_ekf r=12 beta=0.3 filter.centering=fixed", 1.03),
     ("filter=reduced_ekf r=20 beta=0.03 filter.centering=fixed", 0.30),
-    ("filter=rokf r=4 beta=0.1", 0.202),
+    ("filter=rokf r=4 beta=0.1 repeats=25", 0.202),
     ("filter=rokf r=8 beta=0.01", 0.173),
     ("filter=rokf r=12 beta=0.01", 0.160),
     ("filter=rokf r=20 beta=0.01", 0.161),

@@ -153,3 +153,32 @@ def test_a_subclass_with_other_dynamics_does_not_keep_its_parents_tangent():
     state = np.ones(40)
     assert_allclose(Halved().tangent(state, np.eye(40), 0, 1)[1], np.eye(40) / 2, atol=1e-6)
     assert state[0] == 1
+
+
+def test_a_function_object_is_taken_and_its_old_results_are_not_reused(tmp_path):
+    def truth_with(factor):
+        model = dk.Custom(step=lambda x, t, dt: factor * x, initial=[1, 2], climate_length=0)
+        prior = dk.Prior(covariance=np.array([[2, 1], [1, 2]]))
+        parts = {"obs": dk.RegularNetwork(), "filter": dk.EKF(), "prior": prior}
+        return dk.run(dk.Experiment(model=model, cycles=1, **parts), tmp_path)["truth"][0, 0]
+
+    assert truth_with(0.5).tolist() == [0.5, 1]
+    assert truth_with(3).tolist() == [3, 6]
+
+
+def test_a_class_of_a_notebook_never_shares_a_hash():
+    notebook = type("Mine", (dk.Lorenz96,), {"__module__": "__main__"})
+    assert notebook().fingerprint() != notebook().fingerprint()
+
+
+def test_what_a_model_prints_stays_out_of_stdout(attempt):
+    done, _ = attempt(f"print('chatter')\n{PLAIN}")
+    assert "chatter" in done.err
+    assert "chatter" not in done.out
+
+
+def test_a_class_in_place_of_a_function_gets_advice(cli, tmp_path):
+    (tmp_path / "m.py").write_text("class M:\n  def step(self, x, t, dt): return x / 2\nm = M()")
+    for name in ("M", "M.step"):
+        assert "Make the instance" in cli(f"run {CUSTOM} model.step=m.py:{name}").err
+    assert cli(f"run {CUSTOM} model.step=m.py:m.step").status == 0

@@ -82,3 +82,8 @@ def test_the_forcing_follows_k_unless_it_is_given():
 def test_the_truths_forcing_is_perturbed_by_one_per_cent():
     forcing = np.array(dk.Lorenz2(size=4000).nature(np.random.default_rng(0)).forcing)
     assert np.std(forcing / 14 - 1) == pytest.approx(0.01, rel=0.05)
+
+
+def test_a_truth_with_another_k_gets_that_ks_forcing_unless_one_was_chosen():
+    assert dk.Lorenz2(K=17).changed(K=33).forcing == 14
+    assert dk.Lorenz2(K=17, forcing=9).changed(K=33).forcing == 9

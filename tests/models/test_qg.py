@@ -3,7 +3,6 @@ import dataclasses
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.interpolate import lagrange
 
 import daenkit as dk
 from daenkit.models.qg import HOUR, QG
@@ -29,7 +28,7 @@ def plain_step(model, state):
     u = -(psi[:, 2:] - psi[:, :-2]) / (2 * channel.dy)
     v = (np.roll(psi, -1, axis=2) - np.roll(psi, 1, axis=2))[:, 1:-1] / (2 * channel.dx)
     nodes = np.arange(-1, 3)
-    basis = [lagrange(nodes, unit) for unit in np.eye(4)]
+    basis = [np.polynomial.Polynomial.fit(nodes, unit, 3) for unit in np.eye(4)]
     carried = np.empty_like(u)
     for layer, j, i in np.ndindex(u.shape):
         west, a = divmod(i - u[layer, j, i] * model.dt / channel.dx, 1)

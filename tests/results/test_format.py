@@ -87,3 +87,8 @@ def test_a_damaged_file_under_a_results_name_is_run_again(tmp_path):
     with pytest.raises(dk.InputError, match="damaged"):
         dk.open_result(path)
     assert dk.run(experiment, tmp_path)["rmse"].shape == (1, 5)
+
+
+def test_a_mistyped_score_is_an_error_and_not_nan(tmp_path):
+    with pytest.raises(KeyError, match="Choose from crps"):
+        dk.run(configured("cycles=2"), tmp_path).mean("RMSE")

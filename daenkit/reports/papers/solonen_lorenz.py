@@ -135,9 +135,9 @@ def _subspace_claims(curves: LorenzCurves) -> Iterator[Claim]:
     )
     small, larger = ({name: centred[name][r] for name in SUBSPACES} for r in (4, 12))
     yield Claim(
-        "With a small r, PCA is slightly better than GP and GMRF (here: by less than half).",
+        "With a small r, PCA is slightly better than GP and GMRF (here: better, yet similar).",
         f"r=4: {_named(small)}",
-        all(1 < small[name].over(small["pca"]) < 2 for name in ("gp", "gmrf")),
+        all(1 < small[name].over(small["pca"]) <= SIMILAR for name in ("gp", "gmrf")),
     )
     yield Claim(
         "All three subspaces give similar results (here: within 15% at r=12).",
@@ -148,9 +148,9 @@ def _subspace_claims(curves: LorenzCurves) -> Iterator[Claim]:
         np.median(list(ratios(fixed[name], fixed["pca"]).values())) for name in ("gp", "gmrf")
     )
     yield Claim(
-        "With a fixed offset, GMRF is similar to PCA, and GP a little worse than both.",
+        "With a fixed offset, GMRF is similar to PCA, and GP a little worse (here: by 5% or more).",
         f"error over PCA's, median over r: gmrf {gmrf:.2f}, gp {gp:.2f}",
-        similar(gmrf) and gp > max(1, gmrf),
+        similar(gmrf) and gp >= 1.05 * max(1, gmrf),
     )
 
 

@@ -64,7 +64,11 @@ def shares(rounds: int) -> None:
         time_loop(f"{line} cycles=2")
         ms, _, share = np.median([time_loop(line) for _ in range(rounds)], axis=0)
         rows.append([f"`{line}`", ms, f"{share:.0%}"])
-    show("The share of the filter's model runs", ["run", "ms a cycle", "share"], rows)
+    show(
+        "The share of the model's own steps, the truth's included",
+        ["run", "ms a cycle", "share"],
+        rows,
+    )
 
 
 def threads(rounds: int) -> None:

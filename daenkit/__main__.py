@@ -1,4 +1,4 @@
-from daenkit.cli.main import main
+from daenkit.cli.main import console
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    console()

@@ -30,7 +30,9 @@ make_venv() {
   rm -f "$venv/.ready"
   "$python" -m venv $clear "$venv" &&
     "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable "$root[test]" &&
-    echo "$wanted" >"$venv/.ready"
+    echo "$wanted" >"$venv/.ready" || return
+  # As pip does for a plain install: Python itself may be told not to write bytecode.
+  "$venv/bin/python" -m compileall -q "$root/daenkit" || true
 } >&2
 
 if ! venv_is_ready; then

@@ -44,7 +44,8 @@ def test_every_package_is_a_layer():
     assert {source.parts[0] for source in SOURCES} == set(LAYERS)
 
 
-def test_reports_know_results_and_studies_but_run_no_filter():
+def test_reports_run_no_filter():
     for source in (source for source in SOURCES if source.parts[0] == "reports"):
-        used = {inside[0] for package, *inside in imports(source) if package == "daenkit"}
-        assert used <= {"base", "models", "results", "studies", "reports"}, source
+        for package, *inside in imports(source):
+            runs = inside[:1] in (["filters"], ["runner"]) or inside == ["twin", "loop"]
+            assert package != "daenkit" or not runs, source

@@ -32,6 +32,8 @@ class Range:
 
 def conform(value: Any, annotation: Any, bounds: Range) -> Any:
     """`value` in the plain form that `annotation` asks for; raises TypeError if it has none."""
+    if annotation is float and type(value) is float and bounds.holds(value):
+        return value  # The common case, in lists as long as a state.
     if hasattr(value, "tolist"):
         value = value.tolist()
     origin, arguments = get_origin(annotation), get_args(annotation)

@@ -74,9 +74,12 @@ def _is_at(file: IO[str], path: Path) -> bool:
 
 
 @contextlib.contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` once it is whole."""
-    draft = path.with_name(f"{path.name}.{os.urandom(4).hex()}.draft")
+def replacing(path: Path, exclusive: bool = False) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` once it is whole.
+
+    The only writer, marked by `exclusive`, reuses the draft that a killed one left behind.
+    """
+    draft = path.with_name(f"{path.name}.{'' if exclusive else os.urandom(4).hex()}draft")
     try:
         with open(draft, "wb") as file:
             yield file

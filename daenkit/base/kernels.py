@@ -6,10 +6,13 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
-from numba.core import event
+from numba.core import caching, event
+from numba.core.runtime import rtsys
 
 F = TypeVar("F", bound=Callable[..., Any])
 log = logging.getLogger(__name__)
+
+_QUICK_LOAD_UP_TO = (0, 68)
 
 
 def kernel(function: F) -> F:
@@ -33,9 +36,24 @@ def inline_kernel(function: F) -> F:
 def _compile(function: Any, fastmath: Any) -> Any:
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
     try:
-        return numba.njit(cache=True, **options)(function)
+        compiled: Any = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the package's folder nor the user's cache is writable.
         return numba.njit(**options)(function)
+    if numba.version_info.short <= _QUICK_LOAD_UP_TO and hasattr(compiled, "_cache"):
+        compiled._cache.__class__ = _QuickCache
+    return compiled
+
+
+class _QuickCache(caching.FunctionCache):
+    """Loads a kernel without first importing all that numba would need to compile one.
+
+    That takes a fifth of a short run. It leans on numba's internals, so newer versions than those
+    that it was tested with load in their own way.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)  # type: ignore[attr-defined]
 
 
 class _Announcer(event.Listener):

@@ -113,7 +113,10 @@ class Composer:
 
     def _merge(self, overrides: list[str]) -> Composition:
         parsed = OverridesParser.create().parse_overrides(overrides)
-        listed = create_defaults_list(self._repository, "config", parsed, True, False)
+        # Loading Hydra's own config takes longer than all of ours, and only users' files and
+        # hydra/ overrides can bear on it.
+        with_hydra = bool(self.import_paths) or any(o.is_hydra_override() for o in parsed)
+        listed = create_defaults_list(self._repository, "config", parsed, with_hydra, False)
         for stray in listed.config_overrides:
             raise InputError(f"{stray.key_or_group} is not a config group. Check its spelling.")
         config: Config = {}
@@ -131,7 +134,10 @@ class Composer:
             merge(config, part)
             if loaded.provider == PROVIDER:
                 user_keys.update(flatten(part))
-        choices = dict(listed.overrides.known_choices)
+        choices = {
+            "hydra/launcher": "basic",
+            "hydra/sweeper": "basic",
+        } | listed.overrides.known_choices
         for group in GROUPS[:-1]:
             if not isinstance(config.setdefault(group, {}), dict):
                 raise InputError(f"{group} must be a section of keys, not {config[group]!r}.")

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import signal
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Generator, Sequence
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -12,7 +12,7 @@ from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.cli.main import failure_message
 from daenkit.cli.plan import Job
 from daenkit.cli.workers import Died, map_unordered
-from daenkit.runner.job import run
+from daenkit.runner.job import write_result
 from daenkit.twin.config import from_config
 
 
@@ -22,24 +22,15 @@ class Outcome(NamedTuple):
 
 
 def execute(
-    jobs: Sequence[Job],
-    folder: Path,
-    workers: int,
-    command: str,
-    report: Callable[[dict[str, Outcome]], object],
-) -> dict[str, Outcome]:
-    """Each job's outcome, by its file name. `report` sees the outcomes so far, again and again."""
-    outcomes = {}
+    jobs: Sequence[Job], folder: Path, workers: int, command: str
+) -> Generator[tuple[Job, Outcome] | None, None, None]:
+    """Each job with its outcome as it ends, and None twice a second while none does."""
     work = functools.partial(_run_job, folder=folder, command=command)
     with contextlib.closing(map_unordered(work, jobs, workers)) as answers:
-        for finished in answers:
-            if finished:
-                job, answer = finished
-                outcomes[job.file_name] = (
-                    _died(job, folder, answer) if isinstance(answer, Died) else answer
-                )
-            report(outcomes)
-    return outcomes
+        for ended in answers:
+            if ended and isinstance(ended[1], Died):
+                ended = ended[0], _died(ended[0], folder, ended[1])
+            yield ended
 
 
 def failure_path(job: Job, folder: Path) -> Path:
@@ -62,7 +53,7 @@ def _run_job(job: Job, folder: Path, command: str) -> Outcome:
         experiment = from_config(job.config)
         if experiment.file_name != job.file_name:
             raise InputError("an input file changed after the sweep began. Run the command again.")
-        run(experiment, folder, threads=1, command=command)
+        write_result(experiment, folder, threads=1, progress=None, command=command)
     except IncompatibleError as error:
         return Outcome("skipped", str(error))
     except (Exception, SystemExit) as error:

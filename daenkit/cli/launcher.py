@@ -116,7 +116,8 @@ def run_pack(config: DictConfig) -> None:
     pack = json.loads(path.read_text())
     sys.path.extend(folder for folder in pack["import_paths"] if folder not in sys.path)
     jobs = [Job(**job) for job in pack["jobs"]]
-    outcomes = execute(jobs, Path(pack["folder"]), pack["workers"], pack["command"], len)
+    ended = execute(jobs, Path(pack["folder"]), pack["workers"], pack["command"])
+    outcomes = {job.file_name: outcome for job, outcome in filter(None, ended)}
     with replacing(path.with_suffix(".outcomes")) as file:
         file.write(json.dumps(outcomes).encode())
 

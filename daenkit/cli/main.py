@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import errno
+import gc
 import importlib
 import logging
 import os
@@ -42,6 +43,15 @@ examples:
 `daenkit COMMAND --help` describes a command, and `daenkit --version` prints the version.
 Exit status: 0 done, 1 a job failed, 2 bad input, 130 interrupted.
 """
+
+
+def console() -> NoReturn:
+    """The `daenkit` program. Importing and tearing down the libraries outweigh a short run."""
+    # Imports make many objects and no garbage, so the collector should seldom look.
+    gc.set_threshold(200_000, 20, 20)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import shlex
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -66,32 +66,47 @@ def run_sweep(plan: Plan, words: Sequence[str]) -> SweepReport:
     folder = make_folder(plan.launch.out)
     found = {job.file_name: finished(folder / job.file_name) for job in plan.jobs}
     missing = [job for job in plan.jobs if found[job.file_name] is None]
-    with _resumable(plan, folder):
-        outcomes = _launch(plan, missing, folder, _command(words)) if missing else {}
-    done = Outcome("done")
-    states = [(job, outcomes.get(job.file_name, done)) for job in plan.jobs]
+    unfinished: dict[str, Outcome] = {}
+    with (
+        _resumable(plan, folder),
+        contextlib.closing(_launch(plan, missing, folder, _command(words))) as ended,
+    ):
+        for job, outcome in ended:
+            if outcome.state == "done":
+                found[job.file_name] = open_result(folder / job.file_name)
+            else:
+                unfinished[job.file_name] = outcome
+    states = [(j.label, unfinished[j.file_name]) for j in missing if j.file_name in unfinished]
     return SweepReport(
         folder,
-        results=[
-            (job, found[job.file_name] or open_result(folder / job.file_name))
-            for job, outcome in states
-            if outcome == done
-        ],
+        results=[(job, result) for job in plan.jobs if (result := found[job.file_name])],
         reused=len(plan.jobs) - len(missing),
         duplicates=plan.duplicates,
-        skipped=plan.skipped + [(j.label, o.reason) for j, o in states if o.state == "skipped"],
-        failed=[(j.label, o.reason) for j, o in states if o.state == "failed"],
+        skipped=plan.skipped + [(label, o.reason) for label, o in states if o.state == "skipped"],
+        failed=[(label, o.reason) for label, o in states if o.state == "failed"],
     )
 
 
-def _launch(plan: Plan, jobs: list[Job], folder: Path, command: str) -> dict[str, Outcome]:
-    if plan.needs_hydra:
+def _launch(
+    plan: Plan, jobs: list[Job], folder: Path, command: str
+) -> Generator[tuple[Job, Outcome], None, None]:
+    if jobs and plan.needs_hydra:
         from daenkit.cli.launcher import launch_with_hydra
 
-        return launch_with_hydra(plan, jobs, folder, command)
-    with progress_bar("jobs", len(jobs)) as show:
-        workers = plan.launch.workers or usable_cores()
-        return execute(jobs, folder, workers, command, lambda done: show and show(len(done)))
+        outcomes = launch_with_hydra(plan, jobs, folder, command)
+        yield from ((job, outcomes[job.file_name]) for job in jobs)
+        return
+    workers, count = plan.launch.workers or usable_cores(), 0
+    with (
+        progress_bar("jobs", len(jobs)) as show,
+        contextlib.closing(execute(jobs, folder, workers, command)) as events,
+    ):
+        for ended in events:
+            if ended:
+                count += 1
+                yield ended
+            if show:
+                show(count)
 
 
 def _command(words: Sequence[str]) -> str:

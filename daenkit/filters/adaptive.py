@@ -39,7 +39,7 @@ class AdaptiveFilter(ModelErrorFilter):
     )
 
     def unused(self) -> set[str]:
-        idle = set() if self.adaptive_inflation else {"adaptive_inflation", "adaptive_step"}
+        idle = set() if self.adaptive_inflation else {"adaptive_step"}
         return super().unused() | idle
 
     @property

@@ -28,10 +28,6 @@ class EnsembleFilter(AdaptiveFilter):
         at_most=2,
     )
 
-    def unused(self) -> set[str]:
-        # The hashes of these filters' results hold the switch even while it is off.
-        return super().unused() - {"adaptive_inflation"}
-
     @abstractmethod
     def update(self, ensemble: Ensemble, observation: Observation, problem: Problem) -> Matrix:
         """The analysis members, before inflation. `observation` is not empty."""

@@ -51,7 +51,7 @@ class ReducedFilter(ModelErrorFilter):
 
     def prior_precision(self, covariance: Covariance, P: Matrix) -> Matrix:
         """P C^-1 P' (eq. 46): the prior conditioned on the subspace."""
-        return covariance.inner(P, P)
+        return covariance.basis_precision(P)
 
     def prior_pull(self, covariance: Covariance, P: Matrix, offset: Vector) -> Vector:
         """The prior precision times the prior mean of alpha, for a forecast `offset` off centre."""

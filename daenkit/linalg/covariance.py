@@ -25,6 +25,8 @@ class Covariance(ABC):
     singular C raises LinAlgError.
     """
 
+    _projected: tuple[Matrix, Matrix] | None = None
+
     @property
     @abstractmethod
     def diagonal(self) -> Vector:
@@ -66,6 +68,12 @@ class Covariance(ABC):
     def inner(self, left: Array, right: Array) -> Array:
         """u' C^-1 v for each row u of `left` and v of `right`."""
         return left @ self.solve(right).T
+
+    def basis_precision(self, basis: Matrix) -> Matrix:
+        """P C^-1 P' for rows P that never change. Neither may the caller change the result."""
+        if self._projected is None or self._projected[0] is not basis:
+            self._projected = basis, self.inner(basis, basis)
+        return self._projected[1]
 
     def projected_diagonal(self, weights: Any) -> Vector:
         """The diagonal of H C H', for a sparse matrix H of `weights`."""
@@ -226,22 +234,20 @@ class LowRankPlus(Covariance):
         return self.base.solve(rows - weights @ self.factor)
 
     def inner(self, left: Array, right: Array) -> Array:
-        if right is left and self._is_small_with(left):
-            rows, factor = (
-                np.ascontiguousarray(left, float),
-                np.ascontiguousarray(self.factor, float),
-            )
-            return projected_precision(rows, factor, self.base.diagonal[0])
-        U = lower_solve(self._capacitance_cholesky, self.base.inner(left, self.factor))
-        V = U
-        if right is not left:
-            V = lower_solve(self._capacitance_cholesky, self.base.inner(right, self.factor))
-        return self.base.inner(left, right) - U @ V.T
+        return self.base.inner(left, right) - self._reduction(left).dot(self._reduction(right).T)
 
-    def _is_small_with(self, rows: Array) -> bool:
-        count = len(rows) + len(self.factor)
-        fits = rows.ndim == 2 and 0 < count <= MOST_ROWS and count * rows.shape[1] <= 1 << 15
-        return fits and isinstance(self.base, ScaledIdentity) and not self.base.is_zero
+    def basis_precision(self, basis: Matrix) -> Matrix:
+        count = len(basis) + len(self.factor)
+        is_small = count <= MOST_ROWS and count * basis.shape[1] <= 1 << 14
+        if is_small and isinstance(self.base, ScaledIdentity) and not self.base.is_zero:
+            P, F = np.ascontiguousarray(basis, float), np.ascontiguousarray(self.factor, float)
+            return projected_precision(P, F, self.base.variances[0])
+        U = self._reduction(basis)
+        return self.base.basis_precision(basis) - U.dot(U.T)
+
+    def _reduction(self, rows: Array) -> Array:
+        """L^-1 F Q^-1 v, for the Cholesky factor L of I + F Q^-1 F'."""
+        return lower_solve(self._capacitance_cholesky, self.base.inner(rows, self.factor))
 
     def sample(self, rng: Generator, count: int) -> Matrix:
         return LowRank(self.factor).sample(rng, count) + self.base.sample(rng, count)

@@ -52,9 +52,11 @@ def square_root(matrix: Matrix) -> Matrix:
     try:
         return cholesky(matrix).T
     except np.linalg.LinAlgError:
-        values, vectors = symmetric_eigen(matrix)
-        positive = values > 0
-        return np.sqrt(values[positive])[:, None] * vectors[positive]
+        # Pivoting on the correlations, so that the rank does not depend on the variables' units.
+        deviations = np.sqrt(np.maximum(matrix.diagonal(), 0.0))
+        scales = 1 / np.where(deviations > 0, deviations, np.inf)
+        upper, pivots, rank, _ = lapack.dpstrf((matrix * scales * scales[:, None]).T)
+        return np.triu(upper[:rank]).take(pivots.argsort(), axis=1) * deviations
 
 
 def add_to_diagonal(matrix: Matrix, values: Vector | float) -> Matrix:

@@ -54,10 +54,6 @@ class Variation:
         for key in (key for key in self._known if key.count(".") > 1):
             for each in every:
                 each.setdefault(key, None)
-        # Some filters record this switch only while it is on.
-        adaptive = {each.get("filter") for each in every if "filter.adaptive_inflation" in each}
-        for each in (each for each in every if each.get("filter") in adaptive):
-            each.setdefault("filter.adaptive_inflation", False)
         varying = [key for key in self._known if len({s[key] for s in every if key in s}) > 1]
         self.followers: dict[str, list[str]] = {}
         """The leaders of each key that merely follows."""

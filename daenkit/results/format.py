@@ -56,7 +56,7 @@ VARIABLES = {
     "status": Variable(("repeat",), "ok, diverged or blew_up", "text"),
     "cycles_done": Variable(("repeat",), "cycles finished; fewer than all after a blow-up", "<i8"),
     "seconds": Variable(("repeat",), "wall time of the loop, with data, scores and writing"),
-    "model_seconds": Variable(("repeat",), "the part of seconds in the filter's model runs"),
+    "model_seconds": Variable(("repeat",), "the part of seconds in model steps, the truth's too"),
     "model_runs": Variable(("repeat",), "states and tangent directions carried a cycle", "<i8"),
 }
 

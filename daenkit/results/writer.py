@@ -15,45 +15,25 @@ import numpy as np
 
 from daenkit.base.arrays import Array
 from daenkit.results.format import Variable
-
-# NetCDF-4's mark for a dimension that has no coordinate variable.
-_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable.{:10d}"
+from daenkit.results.skeleton import Handle, Place, lay_out
 
 
 class Draft:
     """A result file under its temporary name."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, places: dict[str, Place]) -> None:
         self.path = path
-        self._places: dict[str, tuple[int, tuple[int, ...], np.dtype[Any]]] = {}
+        self._places = places
         self._descriptor = -1
 
     @classmethod
-    def create(
-        cls,
-        path: Path,
-        variables: dict[str, Variable],
-        sizes: dict[str, int],
-        attributes: dict[str, Any],
-    ) -> "Draft":
-        draft = cls(path)
-        with _Handle(path, "w+b") as handle, h5py.File(handle, "w") as file:
-            file.attrs.update(attributes)
-            datasets = {k: _dataset(file, k, v, sizes) for k, v in variables.items()}
-            _name_dimensions(file, variables, datasets, sizes)
-            draft._locate(datasets)
-        return draft
+    def create(cls, path: Path, variables: dict[str, Variable], sizes: dict[str, int]) -> "Draft":
+        return cls(path, lay_out(path, variables, sizes))
 
     @classmethod
     def reopen(cls, path: Path) -> "Draft":
-        draft = cls(path)
         with open(path, "rb") as handle, h5py.File(handle, "r") as file:
-            draft._locate(dict(file))
-        return draft
-
-    def _locate(self, datasets: dict[str, h5py.Dataset]) -> None:
-        for name, dataset in datasets.items():
-            self._places[name] = (dataset.id.get_offset() or 0, dataset.shape, dataset.dtype)
+            return cls(path, {name: Place.of(dataset.id) for name, dataset in file.items()})
 
     def __enter__(self) -> "Draft":
         self._descriptor = os.open(self.path, os.O_WRONLY)
@@ -92,99 +72,14 @@ class Draft:
     def sync(self) -> None:
         os.fsync(self._descriptor)
 
-    def publish(self, statuses: list[str], path: Path) -> None:
-        """Add the one variable that is text, and give the file its final name."""
-        with _Handle(self.path, "r+b") as handle, h5py.File(handle, "r+") as file:
+    def publish(self, statuses: list[str], attributes: dict[str, Any], path: Path) -> None:
+        """Add what is text, and give the file its final name."""
+        with Handle(self.path, "r+b") as handle, h5py.File(handle, "r+") as file:
             file["status"][:] = statuses
+            file.attrs.update(attributes)
         self.sync()
         self.path.replace(path)
 
 
 def missing_value(dtype: Any) -> float:
     return -1 if np.dtype(dtype).kind == "i" else np.nan
-
-
-class _Handle:
-    """A file for HDF5 that holds back write errors until HDF5 has closed it.
-
-    HDF5 cannot release a file whose flush failed, and then crashes at exit.
-    """
-
-    def __init__(self, path: Path, mode: str) -> None:
-        self._file = open(path, mode, buffering=0)  # noqa: SIM115
-        self._error: OSError | None = None
-        self.read, self.readinto = self._file.read, self._file.readinto  # type: ignore[attr-defined]
-        self.seek, self.tell, self.flush = self._file.seek, self._file.tell, self._file.flush
-
-    def write(self, data: Any) -> int:
-        rest = memoryview(data).cast("B")
-        size = len(rest)
-        try:
-            while rest:
-                rest = rest[self._file.write(rest) :]
-        except OSError as error:
-            self._error = error
-        return size
-
-    def truncate(self, size: int) -> int:
-        try:
-            self._file.truncate(size)
-        except OSError as error:
-            self._error = error
-        return size
-
-    def __enter__(self) -> "_Handle":
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self._file.close()
-        if self._error:
-            raise self._error
-
-
-def _dataset(file: h5py.File, name: str, variable: Variable, sizes: dict[str, int]) -> h5py.Dataset:
-    shape = tuple(sizes[dimension] for dimension in variable.dimensions)
-    if variable.dtype == "text":
-        dataset = file.create_dataset(name, shape, h5py.string_dtype())
-    else:
-        dataset = _allocate(file, name, shape, variable.dtype, h5py.h5d.ALLOC_TIME_EARLY)
-    _label(dataset, b"long_name", variable.description)
-    return dataset
-
-
-def _allocate(
-    file: h5py.File, name: str, shape: tuple[int, ...], dtype: str, when: int
-) -> h5py.Dataset:
-    """h5py's low-level calls, which take a fifth of the time: a sweep makes thousands of files."""
-    plist = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-    plist.set_alloc_time(when)
-    plist.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-    plist.set_obj_track_times(False)
-    kind, space = h5py.h5t.py_create(np.dtype(dtype)), h5py.h5s.create_simple(shape)
-    return h5py.Dataset(h5py.h5d.create(file.id, name.encode(), kind, space, plist))
-
-
-def _label(dataset: h5py.Dataset, name: bytes, text: str) -> None:
-    value = np.array(text.encode())
-    kind, scalar = h5py.h5t.py_create(value.dtype), h5py.h5s.create(h5py.h5s.SCALAR)
-    h5py.h5a.create(dataset.id, name, kind, scalar).write(value)
-
-
-def _name_dimensions(
-    file: h5py.File,
-    variables: dict[str, Variable],
-    datasets: dict[str, h5py.Dataset],
-    sizes: dict[str, int],
-) -> None:
-    scales = {}
-    for name in sorted({d for variable in variables.values() for d in variable.dimensions}):
-        if name in datasets:
-            scales[name] = datasets[name]
-            scales[name].make_scale(name)
-        else:
-            scales[name] = _allocate(file, name, (sizes[name],), ">f4", h5py.h5d.ALLOC_TIME_LATE)
-            scales[name].make_scale(_BARE_DIMENSION.format(sizes[name]))
-    for name in variables:
-        if name not in scales:
-            for axis, dimension in enumerate(variables[name].dimensions):
-                h5py.h5ds.attach_scale(datasets[name].id, scales[dimension].id, axis)

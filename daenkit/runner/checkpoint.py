@@ -34,7 +34,7 @@ class Checkpoint:
         """Raises TypeError if the belief holds something that cannot be saved."""
         arrays: dict[str, Array] = {}
         outline = json.dumps(_pack(self, arrays))
-        with replacing(path) as file:
+        with replacing(path, exclusive=True) as file:
             np.savez(file, outline=outline, **arrays)  # type: ignore[arg-type]
 
     @staticmethod

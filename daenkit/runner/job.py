@@ -23,7 +23,7 @@ from daenkit.filters.belief import Belief
 from daenkit.results.reader import Result, open_result
 from daenkit.results.writer import Draft
 from daenkit.runner.checkpoint import Checkpoint
-from daenkit.runner.layout import create_draft
+from daenkit.runner.layout import attributes_of, create_draft
 from daenkit.runner.recorder import Recorder
 from daenkit.subspaces.subspace import Basis
 from daenkit.twin.experiment import Experiment
@@ -52,17 +52,28 @@ def run(
     batches of model runs use up to `threads` threads (default: all cores), which changes no bit.
     `progress` is called with the cycles done over all repeats. `command` is stored in the file.
     """
-    path = make_folder(out) / experiment.file_name
+    return open_result(write_result(experiment, make_folder(out), threads, progress, command))
+
+
+def write_result(
+    experiment: Experiment,
+    folder: Path,
+    threads: int | None,
+    progress: Callable[[int], None] | None,
+    command: str | None,
+) -> Path:
+    """`run`, without reading the result back."""
+    path = folder / experiment.file_name
     with locked(path.with_name(f".{path.stem}.lock")) as exclusive:
-        if result := finished(path):
-            return result
+        if finished(path):
+            return path
         stem = path.stem if exclusive else f"{path.stem}.{os.urandom(4).hex()}"
         job = _Job(experiment, path.with_name(f".{stem}.partial"), threads or usable_cores())
         job.progress = progress
         # One BLAS thread, since the way that BLAS splits a sum changes its last bits.
         with _blas().limit(limits=1), np.errstate(all="ignore"):
             job.run(path, command or shlex.join(sys.argv))
-    return open_result(path)
+    return path
 
 
 def finished(path: Path) -> Result | None:
@@ -106,25 +117,28 @@ class _Job:
         try:
             if self.experiment.subspace:
                 self.basis = self.experiment.problem().basis
-            draft, state = self._resume() or self._begin(command)
+            draft, state = self._resume() or self._begin()
             with draft:
                 self._write_times(draft)
                 while len(state.statuses) < self.experiment.repeats:
                     state = Checkpoint([*state.statuses, self._run_repeat(draft, state)])
                     self._save_if_due(draft, state)
-                self.checkpoint_path.unlink(missing_ok=True)
-                draft.publish(state.statuses, path)
+                self._forget_checkpoint()
+                draft.publish(state.statuses, attributes_of(self.experiment, command), path)
         except InputError:
-            self.checkpoint_path.unlink(missing_ok=True)
+            self._forget_checkpoint()
             raise
         finally:
             if not self.checkpoint_path.exists():
                 self.draft_path.unlink(missing_ok=True)
 
-    def _begin(self, command: str) -> tuple[Draft, Checkpoint]:
-        for stale in self.draft_path.parent.glob(f"{self.checkpoint_path.name}*"):
-            stale.unlink()
-        return create_draft(self.experiment, self.basis, self.draft_path, command), Checkpoint()
+    def _begin(self) -> tuple[Draft, Checkpoint]:
+        self._forget_checkpoint()
+        return create_draft(self.experiment, self.basis, self.draft_path), Checkpoint()
+
+    def _forget_checkpoint(self) -> None:
+        for suffix in ("", ".draft"):
+            Path(f"{self.checkpoint_path}{suffix}").unlink(missing_ok=True)
 
     def _resume(self) -> tuple[Draft, Checkpoint] | None:
         if state := Checkpoint.load(self.checkpoint_path):
@@ -151,12 +165,12 @@ class _Job:
             problem.basis = self.basis
         if state.rng_state:
             problem.rng.bit_generator.state = state.rng_state
-        problem.model_runs, problem.model_seconds = state.model_runs, state.model_seconds
         scorer = Scorer(experiment, problem, state.tally)
         recorder = Recorder(draft, scorer, repeat, state.cycles_done)
         world = itertools.islice(data(experiment, problem, repeat), state.cycles_done, None)
         # Spinning the truth up, and drawing it again on a resume, are no part of the loop's time.
         remaining = itertools.chain(list(itertools.islice(world, 1)), world)
+        problem.model_runs, problem.model_seconds = state.model_runs, state.model_seconds
         cycles = cycle_through(experiment.filter, problem, remaining, state.belief)
         state.belief, blew_up = None, False
         started = work_clock() - state.seconds

@@ -37,7 +37,7 @@ _ALWAYS = ("time", "status", "cycles_done", "seconds", "model_seconds", "model_r
 _BLOCK = 1 << 16
 
 
-def create_draft(experiment: Experiment, basis: Basis | None, path: Path, command: str) -> Draft:
+def create_draft(experiment: Experiment, basis: Basis | None, path: Path) -> Draft:
     """Lay out the result file and fill in all that is known before the first cycle."""
     variables, sizes = _streamed(experiment, basis)
     constants = _constants(experiment, basis, "ensemble" in variables)
@@ -45,7 +45,7 @@ def create_draft(experiment: Experiment, basis: Basis | None, path: Path, comman
         variables[name] = VARIABLES.get(name) or subspace_parameter(name, values.ndim)
         sizes.update(zip(variables[name].dimensions, values.shape, strict=True))
     _require_disk(variables, sizes, path.parent)
-    draft = Draft.create(path, variables, sizes, _attributes(experiment, command))
+    draft = Draft.create(path, variables, sizes)
     with draft:
         for name, values in constants.items():
             # By blocks, as the basis is a transposed view and may be a large part of memory.
@@ -107,7 +107,7 @@ def _constants(experiment: Experiment, basis: Basis | None, ensembles: bool) -> 
     return {name: np.asarray(value) for name, value in constants.items()}
 
 
-def _attributes(experiment: Experiment, command: str) -> dict[str, Any]:
+def attributes_of(experiment: Experiment, command: str) -> dict[str, Any]:
     grid = experiment.model.grid
     libraries = [name for name in ("numpy", "scipy", "numba", "h5py") if name in sys.modules]
     return {

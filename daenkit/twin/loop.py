@@ -57,14 +57,14 @@ def data(experiment: Experiment, problem: Problem, repeat: int) -> Iterator[Datu
     if experiment.has_truth:
         follow = experiment.truth.follower(problem, stream(seed, Purpose.TRUTH, repeat))
     own_errors = obs.sigma is None and obs.covariance is None
-    noise_share = model.default_noise_share if own_errors else 1.0
+    noise_share = model.default_noise_share
     previous = 0
     for number, (step, observation) in enumerate(itertools.islice(schedule, experiment.cycles)):
         window = Window(previous * model.dt, step - previous)
         truth = follow(window) if follow else None
         if truth is not None and not obs.measured:
-            noise = noise_share * observation.error.sample(errors, 1)[0]
-            values = observation.operator(truth) + noise
+            noise = observation.error.sample(errors, 1)[0]
+            values = observation.operator(truth) + (noise_share * noise if own_errors else noise)
             if not values.dot(values) < np.inf:
                 raise IncompatibleError(
                     f"the observations of the truth overflow at cycle {number}. "

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from daenkit.base.arrays import Generator, Vector
 from daenkit.base.errors import InputError, did_you_mean
+from daenkit.base.kernels import work_clock
 from daenkit.base.settings import Component, schema_of, setting
 from daenkit.filters.problem import Problem, Window
 from daenkit.models.model import Model
@@ -74,7 +75,9 @@ class Truth(Component):
         def follow(window: Window) -> Vector:
             nonlocal state
             if window.steps:
+                started = work_clock()
                 state = nature.simulate(state, *window, rng)
+                problem.model_seconds += work_clock() - started
             require_finite(state, nature, "The truth")
             return state
 

@@ -51,6 +51,8 @@ def test_solves_agree_with_the_dense_inverse(size, rank, seed):
         assert_allclose(covariance.solve(U), U @ inverse, atol=1e-9)
         assert_allclose(covariance.solve(U[0]), inverse @ U[0], atol=1e-9)
         assert_allclose(covariance.inner(U, U), U @ inverse @ U.T, atol=1e-9)
+        for basis in (U, U, V, np.tile(V, (40, 1))):  # Again, another, and too many for the kernel.
+            assert_allclose(covariance.basis_precision(basis), basis @ inverse @ basis.T, atol=1e-9)
         assert_allclose(covariance.inner(U, V[0]), U @ inverse @ V[0], atol=1e-9)
         assert_allclose(covariance.whiten(U) @ covariance.whiten(V).T, U @ inverse @ V.T, atol=1e-9)
 
@@ -68,6 +70,13 @@ def test_a_singular_matrix_has_a_root_but_no_solve():
     for covariance in (Dense(C), Diagonal(np.array([1.0, 0.0]))):
         with pytest.raises(np.linalg.LinAlgError):
             covariance.solve(np.ones(2))
+
+
+def test_the_root_of_a_singular_matrix_keeps_variables_of_any_scale():
+    F = np.random.default_rng(0).standard_normal((3, 6)) * [1e-12, 1, 0, 1e9, 1, 1e-3]
+    root = square_root(F.T @ F)
+    assert len(root) == 3
+    assert_allclose(root.T @ root, F.T @ F, rtol=1e-10)
 
 
 def test_the_taper_is_gaspari_and_cohns_polynomial():

@@ -1,4 +1,4 @@
-"""Laying out a result file in HDF5: every numerical variable contiguous, allocated and unwritten."""
+"""Laying out a result file: every numerical variable contiguous, allocated and unwritten."""
 
 import functools
 from pathlib import Path

@@ -75,7 +75,7 @@ class PackingSweeper(Sweeper):
         packs = make_packs(self.jobs, self.plan.launch.pack, kind, cores)
         workers = cores if kind == "basic" else hydra.launcher.get("cpus_per_task") or 1
         paths = [self._write_pack(scratch / f"{n}.json", p, workers) for n, p in enumerate(packs)]
-        log.info("%d jobs go to the launcher %s in %d tasks.", len(self.jobs), kind, len(packs))
+        log.info("launching with %s: %d job(s) in %d task(s).", kind, len(self.jobs), len(packs))
         choices = [text for text in arguments if not text.startswith("hydra/")]
         trouble = "its task ended before the job did"
         try:

@@ -1,3 +1,4 @@
+import argparse
 import subprocess
 import sys
 
@@ -158,3 +159,15 @@ def test_defaults_that_depend_on_the_model_are_fitted_to_it_and_recorded(cli):
 )
 def test_a_warning_says_why_the_key_has_no_effect(cli, line, reason):
     assert reason in cli(f"run --cfg {line}").err
+
+
+def test_no_parser_gets_a_help_that_python_3_14_would_refuse(cli, monkeypatch):
+    """There argparse checks that help is text, which Hydra's own parser fails."""
+    add = argparse.ArgumentParser.add_argument
+
+    def strict(parser, *names, **options):
+        assert isinstance(options.get("help", ""), str)
+        return add(parser, *names, **options)
+
+    monkeypatch.setattr(argparse.ArgumentParser, "add_argument", strict)
+    assert cli("run -m r=4,5 cycles=2 hydra.job.name=x").status == 0

@@ -108,8 +108,7 @@ def test_hydras_launchers_give_the_same_results_in_packs_and_resume(cli, tmp_pat
     line = f"run -m cycles=5 out='a b' hydra/launcher={launcher} pack=2"
     done = cli(f"{line} r=4,6,8")
     assert done.status == 0, done.err
-    assert "3 jobs go to the launcher" in done.err
-    assert "in 2 tasks" in done.err
+    assert "3 job(s) in 2 task(s)" in done.err
     assert "3 found finished" in cli(f"{line} r=4,6,8").err
     cli("run -m r=4,6,8 cycles=5 out=here")
     pairs = zip(results(tmp_path / "a b"), results(tmp_path / "here"), strict=True)

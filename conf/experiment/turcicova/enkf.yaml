@@ -10,5 +10,5 @@ hydra:
   sweeper:
     params:
       N_ens: 5,10,20
-      beta: 0.01,0.03,0.1
+      beta: 0.0003,0.001,0.003,0.01
       filter.cutoff: null,20,40,60

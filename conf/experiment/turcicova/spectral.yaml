@@ -10,6 +10,6 @@ hydra:
   sweeper:
     params:
       N_ens: 5,10,20
-      beta: 0.01,0.03
+      beta: 0.001,0.003,0.01
       filter.fit: none,least_squares,likelihood
       filter.family: power,exponential

@@ -11,7 +11,7 @@ from daenkit.reports.papers.paper import Claim, Evidence, Findings, Paper, Sweep
 from daenkit.results.reader import Result
 from daenkit.studies.turcicova import ESTIMATES, estimation_errors
 
-_QUICK = ("N_ens=5,20", "repeats=2", "cycles=200")
+_QUICK = ("N_ens=5,20", "beta=0.001,0.01", "repeats=2", "cycles=200")
 _SWEEPS = (Sweep("turcicova/spectral", _QUICK), Sweep("turcicova/enkf", _QUICK))
 
 Best = dict[str, dict[int, tuple[float, int]]]
@@ -123,12 +123,14 @@ def _estimation_figure(study: Arrays) -> Figure:
 
 def _filter_figure(best: Best) -> Figure:
     figure, axes = new_figure(size=(7.6, 4.2))
-    for (name, by_size), marker in zip(best.items(), MARKERS, strict=False):
+    for (name, by_size), marker in zip(best.items(), MARKERS.replace("X", ""), strict=False):
         sizes = sorted(by_size)
         errors, lost = np.transpose([by_size[N] for N in sizes])
         axes.plot(sizes, errors, marker=marker, label=name)
         axes.plot(np.compress(lost, sizes), np.compress(lost, errors), "kx", markersize=11)
     axes.set(xlabel="N_ens", ylabel="median analysis RMSE", xscale="log", yscale="log")
+    axes.set_yticks(ticks := [0.3, 0.5, 1, 2, 5, 10], map(str, ticks))
+    axes.tick_params(axis="y", which="minor", labelleft=False)
     axes.set_xticks(sizes, map(str, sizes))
     axes.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
     figure.legend(loc="outside right center", frameon=False)

@@ -1,13 +1,17 @@
 """Compiling small numerical loops with numba."""
 
+import contextlib
 import logging
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 from numba.core import caching, event
 from numba.core.runtime import rtsys
+
+from daenkit.base.files import locked
 
 F = TypeVar("F", bound=Callable[..., Any])
 log = logging.getLogger(__name__)
@@ -54,6 +58,11 @@ class _QuickCache(caching.FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         rtsys.initialize(target_context)
         return self._load_overload(sig, target_context)  # type: ignore[attr-defined]
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        """In turn, or two workers could give two signatures one file. A full disk is no error."""
+        with contextlib.suppress(OSError), locked(Path(self.cache_path, "save.lock")):
+            super().save_overload(sig, data)
 
 
 class _Announcer(event.Listener):

@@ -1,6 +1,5 @@
 """Bardsley et al.: An ensemble Kalman filter using the conjugate gradient sampler."""
 
-import math
 
 import numpy as np
 
@@ -50,13 +49,13 @@ def _table(runs: Runs) -> str:
     header = ("Filter", "Mean error", "Median", "Iterations", "Twins", "Diverged", "Blew up")
     rows = []
     for method, result in sorted(runs.items()):
-        errors, iterations = error(result), result.mean("iterations")
+        errors = error(result)
         rows.append(
             (
                 method,
                 f"{twin_mean(errors):.3f}",
                 f"{np.median(np.where(np.isnan(errors), np.inf, errors)):.3f}",
-                "" if math.isnan(iterations) else f"{iterations:.1f}",
+                f"{result.mean('iterations'):.1f}" if "iterations" in result else "",
                 len(result.status),
                 result.status.count("diverged"),
                 result.status.count("blew_up"),

@@ -108,7 +108,7 @@ def beats(says: str, pairs: Sequence[tuple[Run, Run]]) -> Claim:
     wins = [int(np.sum(better.rms < worse.rms)) for better, worse in pairs]
     twins = len(pairs[0][0].rms)
     measured = "; ".join(
-        f"{_named(better)} beats {_named(worse)} in {count} of {twins}"
+        f"{_named(better)} is below {_named(worse)} in {count} of {twins} twins"
         for (better, worse), count in zip(pairs, wins, strict=True)
     )
     return Claim(says, measured, 2 * min(wins) > twins)
@@ -118,7 +118,7 @@ def leading_share(eigenvalues: Matrix) -> Claim:
     share = np.median(eigenvalues[:, :20].sum(axis=1) / eigenvalues.sum(axis=1))
     return Claim(
         "20 eigenvalues explain almost 98% of the covariance (within two points)",
-        f"{share:.1%} of the variance in {eigenvalues.shape[1]} modes",
+        f"{share:.1%} of the variance that {eigenvalues.shape[1]} modes hold",
         bool(abs(share - 0.98) <= 0.02),
     )
 

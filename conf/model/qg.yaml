@@ -12,4 +12,4 @@ obs:
 prior:
   mean: climate  # chosen
 beta: 0.0001  # published
-r: 50  # chosen: a larger r needs more than the default 20 members
+r: 50  # chosen

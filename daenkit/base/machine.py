@@ -3,15 +3,42 @@
 import contextlib
 import functools
 import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
 from pathlib import Path
+from typing import TypeVar
 
 from daenkit.base.errors import IncompatibleError
+
+Piece = TypeVar("Piece")
+Answer = TypeVar("Answer")
 
 
 def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def share_out(
+    work: Callable[[Piece], Answer], pieces: Sequence[Piece], pool: Executor, helpers: int
+) -> Callable[[], list[Answer]]:
+    """Start `helpers` threads on `pieces`. The function returned joins in, and gives all answers."""
+    waiting, answers = iter(range(len(pieces))), {}
+
+    def take_turns() -> None:
+        for index in waiting:
+            answers[index] = work(pieces[index])
+
+    pending = [pool.submit(take_turns) for _ in range(helpers)]
+
+    def finish() -> list[Answer]:
+        take_turns()
+        for future in pending:
+            future.result()
+        return [answers[index] for index in range(len(pieces))]
+
+    return finish
 
 
 @functools.cache

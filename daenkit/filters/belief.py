@@ -9,7 +9,7 @@ import numpy as np
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.kernels import kernel
 from daenkit.linalg.covariance import Covariance, LowRank
-from daenkit.observations.operators import Operator
+from daenkit.observations.operators import Operator, Selection
 
 
 class Belief(ABC):
@@ -76,6 +76,8 @@ class Ensemble(Belief):
         return LowRank(self.anomalies / np.sqrt(len(self.members) - 1))
 
     def predict(self, operator: Operator) -> tuple[Vector, Vector]:
+        if isinstance(operator, Selection):
+            return self.mean.take(operator.indices), self._variance.take(operator.indices)
         return moments(np.ascontiguousarray(operator(self.members)))
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.base.errors import InputError
 from daenkit.base.kernels import work_clock
+from daenkit.base.machine import share_out
 from daenkit.filters.belief import Gaussian
 from daenkit.filters.prior import Prior
 from daenkit.linalg.covariance import Covariance
@@ -24,6 +25,8 @@ T = TypeVar("T")
 
 _THREADED_WORK = 200_000
 """Variables times steps in a batch, from which a second thread pays for its hand-over."""
+_PIECES = 8
+"""Pieces of a batch for each thread, so that one that starts late holds nothing up."""
 
 
 class Window(NamedTuple):
@@ -73,30 +76,53 @@ class Problem:
             self._errors = {(beta, steps): self.model.model_error(beta, steps)}
         return self._errors[beta, steps]
 
-    def advance(self, states: Matrix, window: Window) -> Matrix:
-        """`Model.advance` over `window`, counted and timed. The result is the caller's own."""
-        parts = self._run(lambda rows: self.model.advance(rows, *window), states, window)
+    def advance(
+        self, states: Matrix, window: Window, meanwhile: Callable[[], object] | None = None
+    ) -> Matrix:
+        """`Model.advance` over `window`, counted and timed. The result is the caller's own.
+
+        `meanwhile` is called once, while any other threads make a start on the states.
+        """
+        work, count = self.model.advance, self._thread_count(states, window)
+        parts = self._run(lambda rows: work(rows, *window), states, count, _PIECES, meanwhile)
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def tangent(self, state: Vector, directions: Matrix, window: Window) -> tuple[Vector, Matrix]:
         """`Model.tangent` over `window`. The state and each direction count as one model run."""
+        work, count = self.model.tangent, self._thread_count(directions, window)
         state = np.ascontiguousarray(state)
-        parts = self._run(lambda rows: self.model.tangent(state, rows, *window), directions, window)
+        # One piece a thread, as each piece advances the state again.
+        parts = self._run(lambda rows: work(state, rows, *window), directions, count, 1, None)
         self.model_runs += 1
         if len(parts) == 1:
             return parts[0]
         return parts[0][0], np.concatenate([rows for _, rows in parts])
 
-    def _run(self, work: Callable[[Matrix], T], rows: Matrix, window: Window) -> list[T]:
-        started = work_clock()
+    def _thread_count(self, rows: Matrix, window: Window) -> int:
+        if self.threads == 1 or not self.model.threaded:
+            return 1
+        return min(self.threads, len(rows), 2 * rows.size * window.steps // _THREADED_WORK)
+
+    def _run(
+        self,
+        work: Callable[[Matrix], T],
+        rows: Matrix,
+        threads: int,
+        pieces: int,
+        meanwhile: Callable[[], object] | None,
+    ) -> list[T]:
         rows = np.ascontiguousarray(rows)
-        threads = min(self.threads, len(rows), 2 * rows.size * window.steps // _THREADED_WORK)
-        if threads > 1 and self.model.threaded:
-            first, *others = np.array_split(rows, threads)
-            pending = [self._pool.submit(work, part) for part in others]
-            parts = [work(first), *(future.result() for future in pending)]
-        else:
-            parts = [work(rows)]
+        if threads > 1:
+            finish = share_out(
+                work,
+                np.array_split(rows, min(threads * pieces, len(rows))),
+                self._pool,
+                threads - 1,
+            )
+        if meanwhile:
+            meanwhile()
+        started = work_clock()
+        parts = finish() if threads > 1 else [work(rows)]
         self.model_runs += len(rows)
         self.model_seconds += work_clock() - started
         return parts

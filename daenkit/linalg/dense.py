@@ -3,6 +3,8 @@
 These call LAPACK directly: at the sizes of an ensemble, SciPy's checks cost more than the algebra.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -61,7 +63,8 @@ def square_root(matrix: Matrix) -> Matrix:
 
 def add_to_diagonal(matrix: Matrix, values: Vector | float) -> Matrix:
     """Add `values` to the diagonal of `matrix` in place, and return it."""
-    matrix.flat[:: len(matrix) + 1] += values
+    entries: Any = matrix.ravel("K") if matrix.flags.forc else matrix.flat
+    entries[:: len(matrix) + 1] += values
     return matrix
 
 

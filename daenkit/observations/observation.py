@@ -1,5 +1,6 @@
 """One cycle's observations."""
 
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -28,12 +29,16 @@ class Observation:
     def size(self) -> int:
         return len(self.values)
 
+    @property
+    def identity(self) -> object:
+        """One object for all cycles with these instruments. It keeps nothing else in memory."""
+        return self.memo.get("identity") or self.memo.setdefault("identity", object())
+
     def with_values(self, values: Vector) -> "Observation":
         """Other values from the same instruments. NaN marks a missing one, which is dropped."""
-        missing = np.isnan(values)
-        if not np.count_nonzero(missing):
+        if not math.isnan(values.dot(values)):
             return Observation(values, self.operator, self.error, self.positions, self.memo)
-        keep = ~missing
+        keep = ~np.isnan(values)
         return Observation(
             values[keep], self.operator.subset(keep), self.error.subset(keep), self.positions[keep]
         )

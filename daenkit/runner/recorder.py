@@ -3,6 +3,7 @@
 import numpy as np
 
 from daenkit.base.arrays import Array
+from daenkit.observations.observation import Observation
 from daenkit.results.format import VARIABLES
 from daenkit.results.writer import Draft, missing_value
 from daenkit.runner.layout import OBS_FIELDS, STATE_FIELDS
@@ -27,7 +28,7 @@ class Recorder:
             for name in (*STATE_FIELDS, *OBS_FIELDS)
             if name in draft
         }
-        self._blank_observations()
+        self._instruments: list[object] = [None] * self._length
         saved = experiment.save.ensemble_cycles(experiment.cycles)
         self._saved = saved if "ensemble" in draft else range(0)
 
@@ -52,7 +53,6 @@ class Recorder:
             self.draft.write(name, place, values[:count])
         for name, values in self._fields.items():
             self.draft.write(name, place, values[:count])
-        self._blank_observations()
         self.done, self._filled = self.done + count, 0
 
     def finish(self, blew_up: bool) -> str:
@@ -85,14 +85,16 @@ class Recorder:
         fields["analysis_mean"][row] = cycle.analysis.mean
         fields["forecast_mean"][row] = cycle.forecast.mean
         fields["analysis_variance"][row] = cycle.analysis.variance
-        place = (row, slice(observation.size))
-        fields["obs_value"][place] = observation.values
-        fields["obs_sigma"][place] = observation.remember(
-            "sigma", lambda: np.sqrt(observation.error.diagonal)
-        )
+        if self._instruments[row] is not observation.identity:
+            self._keep_instruments(observation, row)
+        fields["obs_value"][row, : observation.size] = observation.values
+
+    def _keep_instruments(self, observation: Observation, row: int) -> None:
+        """A row keeps these from block to block, for as long as the network stays the same."""
+        fields, place = self._fields, (row, slice(observation.size))
+        for name in OBS_FIELDS:
+            fields[name][row, observation.size :] = missing_value(fields[name].dtype)
+        fields["obs_sigma"][place] = np.sqrt(observation.error.diagonal)
         fields["obs_index"][place] = observation.operator.indices
         fields["obs_position"][place] = observation.positions
-
-    def _blank_observations(self) -> None:
-        for name in self._fields.keys() & OBS_FIELDS:
-            self._fields[name].fill(missing_value(self._fields[name].dtype))
+        self._instruments[row] = observation.identity

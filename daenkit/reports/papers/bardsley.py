@@ -1,6 +1,5 @@
 """Bardsley et al.: An ensemble Kalman filter using the conjugate gradient sampler."""
 
-
 import numpy as np
 
 from daenkit.reports.figure import save_figure

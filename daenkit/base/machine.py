@@ -23,7 +23,7 @@ def usable_cores() -> int:
 def share_out(
     work: Callable[[Piece], Answer], pieces: Sequence[Piece], pool: Executor, helpers: int
 ) -> Callable[[], list[Answer]]:
-    """Start `helpers` threads on `pieces`. The function returned joins in, and gives all answers."""
+    """Start `helpers` threads on `pieces`. The function returned joins in and gives the answers."""
     waiting, answers = iter(range(len(pieces))), {}
 
     def take_turns() -> None:

@@ -17,7 +17,8 @@ class Repeats:
     """Groups of observations with the same predictions S, each taken as its weighted mean."""
 
     def __init__(self, S: Matrix, error: Diagonal) -> None:
-        _, first, self.groups = np.unique(S, axis=1, return_index=True, return_inverse=True)
+        _, first, groups = np.unique(S, axis=1, return_index=True, return_inverse=True)
+        self.groups = groups.ravel()  # NumPy 2.0.0 gives it two axes.
         precisions = 1 / error.variances
         self.S = S[:, first]
         self.error = Diagonal(1 / np.bincount(self.groups, precisions))

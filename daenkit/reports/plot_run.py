@@ -157,7 +157,7 @@ def _draw_skill(axes: Axes, result: Result) -> None:
     axes.locator_params(axis="x", integer=True)
     if (reference := result.mean("rmse_reference")) > 0:
         there_and_back = (lambda e: np.divide(e, reference), lambda s: np.multiply(s, reference))
-        skill = axes.secondary_yaxis("right", there_and_back)
+        skill = axes.secondary_yaxis("right", functions=there_and_back)
         skill.set_ylabel(literal(f"over that of {result.attributes['reference']}"))
 
 

@@ -21,24 +21,20 @@ def usable_cores() -> int:
 
 
 def share_out(
-    work: Callable[[Piece], Answer], pieces: Sequence[Piece], pool: Executor, helpers: int
-) -> Callable[[], list[Answer]]:
-    """Start `helpers` threads on `pieces`. The function returned joins in and gives the answers."""
+    work: Callable[[Piece], Answer], pieces: Sequence[Piece], pool: Executor, threads: int
+) -> list[Answer]:
+    """`work` on each of `pieces`, by `threads` threads of which the caller's is one."""
     waiting, answers = iter(range(len(pieces))), {}
 
     def take_turns() -> None:
         for index in waiting:
             answers[index] = work(pieces[index])
 
-    pending = [pool.submit(take_turns) for _ in range(helpers)]
-
-    def finish() -> list[Answer]:
-        take_turns()
-        for future in pending:
-            future.result()
-        return [answers[index] for index in range(len(pieces))]
-
-    return finish
+    pending = [pool.submit(take_turns) for _ in range(threads - 1)]
+    take_turns()
+    for future in pending:
+        future.result()
+    return [answers[index] for index in range(len(pieces))]
 
 
 @functools.cache

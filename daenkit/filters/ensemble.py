@@ -43,14 +43,10 @@ class EnsembleFilter(AdaptiveFilter):
         return Ensemble(prior.mean + prior.covariance.sample(problem.rng, self.N_ens))
 
     def forecast(self, belief: Ensemble, window: Window, problem: Problem) -> Ensemble:
+        members = problem.advance(belief.members, window)
         Q = problem.model_error(self.beta, window.steps)
-        if isinstance(Q, Diagonal) and Q.is_zero:
-            return Ensemble(problem.advance(belief.members, window), belief.diagnostics)
-        noise: list[Matrix] = []
-        members = problem.advance(
-            belief.members, window, lambda: noise.append(Q.sample(problem.rng, self.N_ens))
-        )
-        members += noise[0]
+        if not (isinstance(Q, Diagonal) and Q.is_zero):
+            members += Q.sample(problem.rng, self.N_ens)
         return Ensemble(members, belief.diagnostics)
 
     @with_adaptive_inflation

@@ -76,53 +76,32 @@ class Problem:
             self._errors = {(beta, steps): self.model.model_error(beta, steps)}
         return self._errors[beta, steps]
 
-    def advance(
-        self, states: Matrix, window: Window, meanwhile: Callable[[], object] | None = None
-    ) -> Matrix:
-        """`Model.advance` over `window`, counted and timed. The result is the caller's own.
-
-        `meanwhile` is called once, while any other threads make a start on the states.
-        """
-        work, count = self.model.advance, self._thread_count(states, window)
-        parts = self._run(lambda rows: work(rows, *window), states, count, _PIECES, meanwhile)
+    def advance(self, states: Matrix, window: Window) -> Matrix:
+        """`Model.advance` over `window`, counted and timed. The result is the caller's own."""
+        parts = self._run(lambda rows: self.model.advance(rows, *window), states, window, _PIECES)
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def tangent(self, state: Vector, directions: Matrix, window: Window) -> tuple[Vector, Matrix]:
         """`Model.tangent` over `window`. The state and each direction count as one model run."""
-        work, count = self.model.tangent, self._thread_count(directions, window)
-        state = np.ascontiguousarray(state)
+        state, work = np.ascontiguousarray(state), self.model.tangent
         # One piece a thread, as each piece advances the state again.
-        parts = self._run(lambda rows: work(state, rows, *window), directions, count, 1, None)
+        parts = self._run(lambda rows: work(state, rows, *window), directions, window, pieces=1)
         self.model_runs += 1
         if len(parts) == 1:
             return parts[0]
         return parts[0][0], np.concatenate([rows for _, rows in parts])
 
-    def _thread_count(self, rows: Matrix, window: Window) -> int:
-        if self.threads == 1 or not self.model.threaded:
-            return 1
-        return min(self.threads, len(rows), 2 * rows.size * window.steps // _THREADED_WORK)
-
     def _run(
-        self,
-        work: Callable[[Matrix], T],
-        rows: Matrix,
-        threads: int,
-        pieces: int,
-        meanwhile: Callable[[], object] | None,
+        self, work: Callable[[Matrix], T], rows: Matrix, window: Window, pieces: int
     ) -> list[T]:
-        rows = np.ascontiguousarray(rows)
-        if threads > 1:
-            finish = share_out(
-                work,
-                np.array_split(rows, min(threads * pieces, len(rows))),
-                self._pool,
-                threads - 1,
-            )
-        if meanwhile:
-            meanwhile()
         started = work_clock()
-        parts = finish() if threads > 1 else [work(rows)]
+        rows = np.ascontiguousarray(rows)
+        threads = min(self.threads, len(rows), 2 * rows.size * window.steps // _THREADED_WORK)
+        if threads > 1 and self.model.threaded:
+            split = np.array_split(rows, min(threads * pieces, len(rows)))
+            parts = share_out(work, split, self._pool, threads)
+        else:
+            parts = [work(rows)]
         self.model_runs += len(rows)
         self.model_seconds += work_clock() - started
         return parts

@@ -18,7 +18,6 @@ from daenkit.base.errors import InputError
 from daenkit.base.files import locked
 from daenkit.base.kernels import work_clock
 from daenkit.base.machine import usable_cores
-from daenkit.base.streams import Purpose, stream
 from daenkit.filters.belief import Belief
 from daenkit.results.reader import Result, open_result
 from daenkit.results.writer import Draft
@@ -152,8 +151,7 @@ class _Job:
     def _write_times(self, draft: Draft) -> None:
         """All analysis times, even of cycles that a blow-up keeps the loop from reaching."""
         experiment, block = self.experiment, 1 << 14
-        schedule = experiment.obs.schedule(experiment.model, stream(0, Purpose.NETWORK))
-        times = (step * experiment.model.dt for step, _ in schedule)
+        times = (step * experiment.model.dt for step in experiment.obs.steps(experiment.model))
         for first in range(0, experiment.cycles, block):
             count = min(block, experiment.cycles - first)
             draft.write("time", (first,), np.fromiter(times, float, count))

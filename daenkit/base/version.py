@@ -1,3 +1,3 @@
 """The version, which is part of every result's hash."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"

@@ -1,22 +1,17 @@
 """Compiling small numerical loops with numba."""
 
-import contextlib
 import logging
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core import caching, event
-from numba.core.runtime import rtsys
+from numba.core import event
 
-from daenkit.base.files import locked
+from daenkit.base.kernel_cache import protect_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 log = logging.getLogger(__name__)
-
-_QUICK_LOAD_UP_TO = (0, 68)
 
 
 def kernel(function: F) -> F:
@@ -43,26 +38,8 @@ def _compile(function: Any, fastmath: Any) -> Any:
         compiled: Any = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the package's folder nor the user's cache is writable.
         return numba.njit(**options)(function)
-    if numba.version_info.short <= _QUICK_LOAD_UP_TO and hasattr(compiled, "_cache"):
-        compiled._cache.__class__ = _QuickCache
-    return compiled
-
-
-class _QuickCache(caching.FunctionCache):
-    """Loads a kernel without first importing all that numba would need to compile one.
-
-    That takes a fifth of a short run. It leans on numba's internals, so newer versions than those
-    that it was tested with load in their own way.
-    """
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        rtsys.initialize(target_context)
-        return self._load_overload(sig, target_context)  # type: ignore[attr-defined]
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        """In turn, or two workers could give two signatures one file. A full disk is no error."""
-        with contextlib.suppress(OSError), locked(Path(self.cache_path, "save.lock")):
-            super().save_overload(sig, data)
+    # A cache that cannot be checked is not used.
+    return compiled if protect_cache(compiled, function) else numba.njit(**options)(function)
 
 
 class _Announcer(event.Listener):

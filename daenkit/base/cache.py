@@ -12,7 +12,7 @@ import numpy as np
 
 from daenkit.base.arrays import Array
 from daenkit.base.files import digest_of, locked, replacing
-from daenkit.base.version import VERSION
+from daenkit.base.running_code import OWN_CODE
 
 Arrays = dict[str, Array]
 log = logging.getLogger(__name__)
@@ -31,7 +31,7 @@ def cached(
     kind: str, key: Any, compute: Callable[[], Arrays], folder: Path | None = None
 ) -> Arrays:
     """The arrays that `compute` returns, computed once for each `key`. Do not change them."""
-    path = (folder or cache_folder()) / f"{kind}-{digest_of([VERSION, key])}.npz"
+    path = (folder or cache_folder()) / f"{kind}-{digest_of([OWN_CODE, key])}.npz"
     if path not in _recent:
         arrays = _load(path) or _compute_and_store(path, compute)
         if _size(arrays) > _RECENT_BYTES:

@@ -13,6 +13,8 @@ from typing import IO, Any
 
 from daenkit.base.errors import InputError
 
+_pinned: dict[str, str] | None = None
+
 
 def split_source(source: str) -> tuple[str, str]:
     """Split `file.h5:variable` into the path and the part of the file, which may be empty."""
@@ -22,7 +24,32 @@ def split_source(source: str) -> tuple[str, str]:
 
 
 def file_digest(path: str, key: str) -> str:
-    """SHA-256 of the contents of `path`, which the setting `key` names."""
+    """SHA-256 of the contents of `path`, which the setting `key` names. See `pinned_files`."""
+    if _pinned is None:
+        return _present_digest(path, key)
+    if path not in _pinned:
+        _pinned[path] = _present_digest(path, key)
+    return _pinned[path]
+
+
+@contextlib.contextmanager
+def pinned_files() -> Iterator[None]:
+    """Within this block a file keeps its first digest, so what was loaded from it stays in use."""
+    global _pinned
+    outer, _pinned = _pinned, {} if _pinned is None else _pinned
+    try:
+        yield
+    finally:
+        _pinned = outer
+
+
+def require_digest(path: str, key: str, digest: str) -> None:
+    """Refuse what was just read from `path`, unless that is the file that `digest` stands for."""
+    if _present_digest(path, key) != digest:
+        raise InputError(f"{key}: {path} changed while it was in use. Run the command again.")
+
+
+def _present_digest(path: str, key: str) -> str:
     try:
         stat = os.stat(path)
         return _digest(path, stat.st_mtime_ns, stat.st_ctime_ns, stat.st_size)
@@ -42,10 +69,11 @@ def digest_of(plain: Any) -> str:
 
 
 @contextlib.contextmanager
-def locked(path: Path) -> Iterator[bool]:
+def locked(path: Path) -> Iterator[None]:
     """Wait for an exclusive lock on `path`, which the system frees if the process dies.
 
-    Yields False on a file system without locks, as some clusters have.
+    Some file systems have no locks, or only locks within a node. So a lock may save work, but no
+    result may depend on it.
     """
     while True:
         with open(path, "a") as file:
@@ -60,7 +88,7 @@ def locked(path: Path) -> Iterator[bool]:
             if held and not _is_at(file, path):
                 continue
             try:
-                yield held
+                yield
             finally:
                 path.unlink(missing_ok=True)
             return
@@ -74,12 +102,9 @@ def _is_at(file: IO[str], path: Path) -> bool:
 
 
 @contextlib.contextmanager
-def replacing(path: Path, exclusive: bool = False) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` once it is whole.
-
-    The only writer, marked by `exclusive`, reuses the draft that a killed one left behind.
-    """
-    draft = path.with_name(f"{path.name}.{'' if exclusive else os.urandom(4).hex()}draft")
+def replacing(path: Path, draft: Path | None = None) -> Iterator[IO[bytes]]:
+    """A file, by default under a new name, that takes the place of `path` once it is whole."""
+    draft = draft or path.with_name(f"{path.name}.{os.urandom(4).hex()}draft")
     try:
         with open(draft, "wb") as file:
             yield file

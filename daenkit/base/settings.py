@@ -2,19 +2,20 @@
 
 import dataclasses
 import functools
-import inspect
 import os
 import re
-from pathlib import Path
 from typing import Any, ClassVar, dataclass_transform, get_args, get_origin, get_type_hints
 
 from daenkit.base.checks import Range, conform, expectation, spell
-from daenkit.base.code import code_digest, function_digest
 from daenkit.base.errors import InputError, did_you_mean
 from daenkit.base.files import file_digest, split_source
+from daenkit.base.running_code import class_digest, note_class
+from daenkit.base.user_code import source_digest
 
 SHARED_KEYS = ("r", "N_ens", "K", "beta")
-"""Settings that the config holds at its top level, for whichever component declares them."""
+"""The keys at the config's top level, which go to each component that shares them."""
+_USUALLY_SHARED = {"filter": ("r", "N_ens", "beta"), "subspace": ("r",)}
+"""Where a setting of such a name has the top-level key's meaning, unless it says otherwise."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Setting:
     code: bool = False
     annotation: Any = Any
     default: Any = None
+    shared: bool | None = None
 
     @property
     def words(self) -> list[str]:
@@ -51,13 +53,15 @@ def setting(
     at_most: float | None = None,
     file: bool = False,
     code: bool = False,
+    shared: bool | None = None,
 ) -> Any:
     """Declare a config key.
 
     With `file`, text names an input file, which is hashed by content. With `code`, it names
-    something to import, which a rerun does only with the user's consent.
+    something to import, which a rerun does only with the user's consent. `shared` says
+    whether a setting named r, N_ens, K or beta takes its value from the top-level key.
     """
-    schema = Setting(doc, Range(at_least, above, at_most), file, code)
+    schema = Setting(doc, Range(at_least, above, at_most), file, code, shared=shared)
     if isinstance(default, list | dict):
         return dataclasses.field(default_factory=default.copy, metadata={"schema": schema})
     return dataclasses.field(default=default, metadata={"schema": schema})
@@ -86,6 +90,8 @@ class Component:
                 "such as `size: int = 40`, and derive the rest in a functools.cached_property."
             )
         dataclasses.dataclass(cls, frozen=True, kw_only=True, eq=False)  # type: ignore[call-overload]
+        if not is_builtin(cls):
+            note_class(cls)
 
     def __post_init__(self) -> None:
         for name, schema in schema_of(type(self)).items():
@@ -97,7 +103,7 @@ class Component:
     @classmethod
     def key(cls, name: str) -> str:
         """The config key of the setting `name`."""
-        return name if name in SHARED_KEYS or not cls.group else f"{cls.group}.{name}"
+        return name if shares(cls, name) or not cls.group else f"{cls.group}.{name}"
 
     @classmethod
     def checked(cls, name: str, value: Any) -> Any:
@@ -134,10 +140,13 @@ class Component:
             elif name in marks and _is_live(getattr(self, name)):
                 marks[name] = self._token
             elif name in marks and schema.names_code(marks[name]):
-                marks[name] = function_digest(marks[name], self.key(name))
+                marks[name] = [self._code_digest(name), marks[name].rpartition(":")[2]]
         outside = [c for c in type(self).__mro__ if issubclass(c, Component) and not is_builtin(c)]
-        sources = [source_digest(cls) or self._token for cls in outside]
+        sources = [class_digest(cls) or self._token for cls in outside]
         return {**marks, "": [self.name, type(self).__name__, *sources]}
+
+    def _code_digest(self, name: str) -> str:
+        return source_digest(getattr(self, name), self.key(name))
 
     @functools.cached_property
     def _token(self) -> str:
@@ -173,21 +182,16 @@ def _schema_of(cls: type) -> dict[str, Setting]:
     return schema
 
 
+def shares(cls: type[Component], name: str) -> bool:
+    """Whether the setting `name` of `cls` is the top-level key of that name."""
+    if name not in SHARED_KEYS or name not in schema_of(cls):
+        return False
+    declared = schema_of(cls)[name].shared
+    return name in _USUALLY_SHARED.get(cls.group, ()) if declared is None else declared
+
+
 def is_builtin(cls: type) -> bool:
     return cls.__module__.partition(".")[0] == "daenkit"
-
-
-def source_digest(cls: type) -> str | None:
-    """The digest of the file that defines `cls`; None for a class of a script or a prompt."""
-    if cls.__module__ == "__main__":
-        return None
-    try:
-        path = inspect.getsourcefile(cls)
-    except (TypeError, OSError):
-        return None
-    if not path or not os.path.isfile(path):
-        return None
-    return file_digest(path, cls.__name__) if is_builtin(cls) else code_digest(Path(path))
 
 
 def _is_live(value: Any) -> bool:

@@ -14,6 +14,7 @@ from daenkit.cli.plan import Job, Plan
 from daenkit.cli.progress import progress_bar
 from daenkit.results.reader import Result, open_result
 from daenkit.runner.job import finished, make_folder, run
+from daenkit.runner.outdated import tell_of_outdated
 from daenkit.twin.config import from_config
 
 log = logging.getLogger(__name__)
@@ -52,9 +53,8 @@ class SweepReport:
 def run_single(plan: Plan, words: Sequence[str]) -> Result:
     """Run a plan's one job in this process. `words` is the command line, for the file's record."""
     experiment, folder = from_config(plan.jobs[0].config), make_folder(plan.launch.out)
-    if result := finished(folder / plan.jobs[0].file_name):
+    if finished(folder / experiment.file_name):
         log.info("found this result finished; it was not run again.")
-        return result
     total = experiment.cycles * experiment.repeats
     with _resumable(plan, folder), progress_bar("cycles", total) as show:
         threads = plan.launch.workers
@@ -66,6 +66,7 @@ def run_sweep(plan: Plan, words: Sequence[str]) -> SweepReport:
     folder = make_folder(plan.launch.out)
     found = {job.file_name: finished(folder / job.file_name) for job in plan.jobs}
     missing = [job for job in plan.jobs if found[job.file_name] is None]
+    tell_of_outdated(folder, {job.file_name: job.config for job in missing})
     unfinished: dict[str, Outcome] = {}
     with (
         _resumable(plan, folder),

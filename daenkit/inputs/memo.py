@@ -5,14 +5,14 @@ from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 from daenkit.base.errors import InputError
-from daenkit.base.files import file_digest, split_source
+from daenkit.base.files import file_digest, require_digest, split_source
 from daenkit.base.machine import usable_memory
 
 T = TypeVar("T")
 
 _MOST_KEPT = 16
-_kept: dict[tuple[int, str, str, str, Hashable], Any] = {}
-"""By the file's size, digest, path and part, and the purpose; the last used comes last."""
+_kept: dict[tuple[str, str, str, Hashable], tuple[int, Any]] = {}
+"""The file's size and what was read, by digest, path, part and purpose; the last used is last."""
 
 
 def read_once(source: str, key: str, purpose: Hashable, read: Callable[[str, str], T]) -> T:
@@ -22,20 +22,22 @@ def read_once(source: str, key: str, purpose: Hashable, read: Callable[[str, str
     """
     path, part = split_source(source)
     digest = file_digest(path, key)
-    mark = (os.path.getsize(path), digest, path, part, purpose)
+    mark = (digest, path, part, purpose)
     if mark not in _kept:
         try:
-            _kept[mark] = read(path, part)
+            outcome = read(path, part)
         except InputError as error:
             if str(error).startswith(f"{key}: "):
                 raise
             raise type(error)(f"{key}: {error}") from None
+        require_digest(path, key, digest)
+        _kept[mark] = os.path.getsize(path), outcome
         while len(_kept) > _MOST_KEPT or _hold_too_much():
             del _kept[next(iter(_kept))]
     _kept[mark] = _kept.pop(mark)
-    return _kept[mark]
+    return _kept[mark][1]
 
 
 def _hold_too_much() -> bool:
-    sizes = {digest: size for size, digest, *_ in _kept}
+    sizes = {digest: size for (digest, *_), (size, _) in _kept.items()}
     return len(sizes) > 1 and sum(sizes.values()) > usable_memory() / 16

@@ -10,7 +10,7 @@ from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.base.cache import Arrays, cached
 from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.machine import require_memory
-from daenkit.base.settings import Component, setting, source_digest
+from daenkit.base.settings import Component, setting
 from daenkit.inputs.arrays import read_array
 from daenkit.models.model import Model
 from daenkit.subspaces.snapshots import FreeRun
@@ -45,7 +45,7 @@ class Subspace(Component, ABC):
 
     group = "subspace"
 
-    r: int = setting(12, "The subspace's dimension.", at_least=1)
+    r: int = setting(12, "The subspace's dimension.", at_least=1, shared=True)
     energy: float | None = setting(
         None, "In place of r: the share of the variance to keep.", above=0, at_most=1
     )
@@ -91,7 +91,7 @@ class Subspace(Component, ABC):
     def cache_key(self, run: FreeRun) -> list[Any]:
         """All that a fit depends on, which neither `r` nor `energy` is part of."""
         marks = {k: v for k, v in self.fingerprint().items() if k not in ("r", "energy")}
-        return [marks, source_digest(type(self)), run.fingerprint()]
+        return [marks, run.fingerprint()]
 
     def modes(self, run: FreeRun, count: int) -> Basis:
         """`leading`, through the disk cache."""

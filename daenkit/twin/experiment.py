@@ -1,10 +1,12 @@
 """An experiment: everything that decides a result."""
 
+import logging
 from typing import Any
 
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.files import digest_of
 from daenkit.base.machine import require_memory
+from daenkit.base.running_code import OWN_CODE
 from daenkit.base.settings import Component, setting
 from daenkit.base.streams import Purpose, stream
 from daenkit.base.version import VERSION
@@ -18,6 +20,9 @@ from daenkit.subspaces.subspace import Subspace
 from daenkit.twin.options import Save, Skill
 from daenkit.twin.truth import Truth
 
+log = logging.getLogger(__name__)
+
+DEFAULT_CYCLES = 400
 DEFAULT_BURN_IN = 100
 
 
@@ -32,7 +37,7 @@ class Experiment(Component):
     truth: Truth = Truth()
     skill: Skill = Skill()
     save: Save = Save()
-    cycles: int = setting(400, "Analyses in a run.", at_least=1, at_most=1e9)
+    cycles: int = setting(DEFAULT_CYCLES, "Analyses in a run.", at_least=1, at_most=1e9)
     burn_in: int | None = setting(
         None,
         "First cycles that time means leave out. A default is cut to half of a short run.",
@@ -47,7 +52,10 @@ class Experiment(Component):
         require_memory(40 * model.grid.state_size, str(model), "Lower model.size.")
         model.check()
         self.obs.check(model)
-        object.__setattr__(self, "cycles", self.obs.cycle_count(model) or self.cycles)
+        if (fixed := self.obs.cycle_count(model)) and fixed != self.cycles:
+            if self.cycles != DEFAULT_CYCLES:
+                log.warning("cycles=%d is overruled: %s has %d.", self.cycles, self.obs, fixed)
+            object.__setattr__(self, "cycles", fixed)
         if self.burn_in is None:
             object.__setattr__(self, "burn_in", min(DEFAULT_BURN_IN, self.cycles // 2))
         if self.first_scored >= self.cycles:
@@ -115,6 +123,17 @@ class Experiment(Component):
 
     @property
     def file_name(self) -> str:
-        """The hash covers the settings that matter, the input files' contents and the version."""
-        digest = digest_of([VERSION, self.fingerprint()])
-        return f"{self.model.name}-{self.filter.name}-{digest}.h5"
+        """The hash covers the settings that matter, the input files' contents and all code.
+
+        Its first four digits leave contents and code out, so that outdated results can be found.
+        """
+        outline, digest = _outline(self), digest_of([VERSION, OWN_CODE, self.fingerprint()])
+        return f"{self.model.name}-{self.filter.name}-{digest_of(outline)[:4]}{digest[:12]}.h5"
+
+
+def _outline(value: Any) -> Any:
+    """The numbers among the settings, which are the same wherever the files lie."""
+    parts = value.settings() if isinstance(value, Component) else value
+    if isinstance(parts, dict):
+        return {name: _outline(part) for name, part in parts.items()}
+    return value if isinstance(value, int | float) else None

@@ -82,15 +82,19 @@ def _experiment(old: "Result", allow_code: bool, folders: list[str]) -> "Experim
 
 def _warn_of_changes(old: "Result", experiment: "Experiment") -> None:
     from daenkit.base.files import digest_of
+    from daenkit.base.running_code import OWN_CODE
     from daenkit.base.settings import Component, is_builtin, schema_of
 
     attributes = old.attributes
     version = str(attributes["daenkit_version"])
     if version != VERSION:
         log.warning("daenkit %s made this result, and this is daenkit %s.", version, VERSION)
+    code = attributes.get("daenkit_code")
+    if version == VERSION and code != OWN_CODE:
+        log.warning("daenkit's own code has changed since it made this result.")
     # The hash of then, had the inputs of today been there.
-    digest = digest_of([version, experiment.fingerprint()])
-    if digest in attributes.get("file_name", old.path.name):
+    digest = digest_of([version, *filter(None, [code]), experiment.fingerprint()])
+    if digest[:12] in attributes.get("file_name", old.path.name):
         return
     inputs = []
     for part in experiment.settings().values():

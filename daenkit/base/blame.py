@@ -1,0 +1,44 @@
+"""Saying where an error arose: in whose code, and in which run of the model."""
+
+import contextlib
+import linecache
+import sys
+import traceback
+from collections.abc import Iterator
+
+_LIBRARIES = {
+    *sys.stdlib_module_names,
+    *("daenkit", "numpy", "scipy", "numba", "h5py", "hydra", "omegaconf", "matplotlib", "rich"),
+}
+
+
+@contextlib.contextmanager
+def noting(sentence: str) -> Iterator[None]:
+    """Add `sentence` to an error that passes. Its type stays, for callers who catch it."""
+    try:
+        yield
+    except Exception as error:
+        error.add_note(sentence)
+        raise
+
+
+def with_notes(text: str, error: BaseException) -> str:
+    """`text`, followed by the sentences that `error` gathered on its way."""
+    notes = getattr(error, "__notes__", ())
+    return " ".join([text.removesuffix(".") + ".", *notes]) if notes else text
+
+
+def explain(error: BaseException) -> str:
+    """An exception in one line, with the innermost place in the user's own code."""
+    place = f" ({at})" if (at := user_place(error)) else ""
+    return with_notes(f"{type(error).__name__}: {error}{place}", error)
+
+
+def user_place(error: BaseException) -> str | None:
+    """File, line and text of the innermost frame that is not daenkit's or a library's."""
+    for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
+        package = str(frame.f_globals.get("__name__")).partition(".")[0]
+        if package not in _LIBRARIES and package != "__main__":
+            file = frame.f_code.co_filename
+            return f"{file}, line {line}: {linecache.getline(file, line).strip()}"
+    return None

@@ -9,17 +9,20 @@ from typing import Any
 import numpy as np
 
 from daenkit.base.arrays import Generator, Matrix, Vector
-from daenkit.base.code import load_function
+from daenkit.base.blame import noting
 from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.files import digest_of
+from daenkit.base.running_code import warn_if_edited
 from daenkit.base.settings import setting
+from daenkit.base.user_code import Loaded, load_function
 from daenkit.inputs.arrays import read_array
-from daenkit.models.custom_probe import Habits, check_tangent, probe
+from daenkit.models.custom_probe import attempt, takes_batches
 from daenkit.models.grid import Grid
-from daenkit.models.guard import checked, guard_methods, seed_from, seeded_globals
-from daenkit.models.model import Model, forward_differences
+from daenkit.models.model import Model
+from daenkit.models.tangent import check_tangent
+from daenkit.models.user_model import checked, common_draws, guard_methods, seeded_globals
 
-_habits: dict[str, Habits] = {}
+_probed: dict[str, bool] = {}
 
 
 class Custom(Model):
@@ -87,7 +90,7 @@ class Custom(Model):
         return set() if self.shape else {"periodic", "layers"}
 
     def check(self) -> None:
-        _ = self._habits
+        _ = self._takes_batches
 
     @cached_property
     def grid(self) -> Grid:
@@ -109,46 +112,47 @@ class Custom(Model):
         return self.climate_length
 
     def advance(self, states: Matrix, time: float, steps: int) -> Matrix:
-        if self._habits.takes_batches:
-            return self._run(states, time, steps) if len(states) else states
-        return np.reshape([self._run(state, time, steps) for state in states], states.shape)
+        if len(states) == 1:
+            return self._run(states[0], time, steps)[None]
+        return self._run(states, time, steps) if len(states) else states
 
     def simulate(self, state: Vector, time: float, steps: int, rng: Generator) -> Vector:
         return self.advance(state[None], time, steps)[0]
 
     def initial_state(self, rng: Generator) -> Vector:
         steps = self.spin_up or 0
-        return self.simulate(self._start(rng), -steps * self.dt, steps, rng)
+        start = self._start(rng)
+        with noting(
+            f"That was in the spin-up, whose model.spin_up={steps} steps end at time 0. Lower it, "
+            "or give a start in model.initial."
+        ):
+            return self.simulate(start, -steps * self.dt, steps, rng)
 
     def tangent(
         self, state: Vector, directions: Matrix, time: float, steps: int
     ) -> tuple[Vector, Matrix]:
         if self.tangent_step is None:
-            advance = self._advance_alike if self._habits.draws else self.advance
-            return forward_differences(lambda rows: advance(rows, time, steps), state, directions)
+            return super().tangent(state, directions, time, steps)
         for n in range(steps):
             now = time + n * self.dt
             directions = self._multiply(state, directions, now)
             state = self.advance(state[None], now, 1)[0]
         return state, directions
 
-    def _advance_alike(self, states: Matrix, time: float, steps: int) -> Matrix:
-        """Every row with the same random draws, or differences would measure only those."""
-        seed, rows = seed_from(time, states[0]), []
-        for state in states:
-            with seeded_globals(seed, restart=True):
-                rows.append(self.advance(state[None], time, steps)[0])
-        return np.array(rows)
-
     def _run(self, states: Any, time: float, steps: int) -> Any:
-        shape = states.shape
+        shape, step = states.shape, self._code["step"].thing
         for n in range(steps):
-            answer = self._step(states, time + n * self.dt, self.dt, **self.parameters)
+            try:
+                answer = step(states, time + n * self.dt, self.dt, **self.parameters)
+            except Exception as error:
+                error.add_note(f"The time was {time + n * self.dt:.10g}.")
+                raise
             states = checked(answer, shape, "model.step")
         return states
 
     def _multiply(self, state: Vector, directions: Matrix, time: float) -> Matrix:
-        function, rest, key = self._tangent_step, (time, self.dt), "model.tangent_step"
+        function = self._code["tangent_step"].thing
+        rest, key = (time, self.dt), "model.tangent_step"
         if self._tangent_takes_a_vector:
             rows = [function(state.copy(), v.copy(), *rest, **self.parameters) for v in directions]
             return np.reshape([checked(row, state.shape, key) for row in rows], directions.shape)
@@ -158,33 +162,47 @@ class Custom(Model):
         return (jacobian @ directions.T).T
 
     @cached_property
-    def _step(self) -> Callable[..., Any]:
-        return load_function(self.step or "", "model.step")
+    def _code(self) -> dict[str, Loaded]:
+        """Loaded once, so that this model runs, and is hashed by, one version of the files."""
+        named = {"step": self.step, "tangent_step": self.tangent_step}
+        return {k: load_function(v, self.key(k)) for k, v in named.items() if v is not None}
 
-    @cached_property
-    def _tangent_step(self) -> Callable[..., Any]:
-        return load_function(self.tangent_step or "", "model.tangent_step")
+    def _code_digest(self, name: str) -> str:
+        if name not in self._code:
+            return super()._code_digest(name)
+        way_out = "Build the model again or, for compiled code, restart Python."
+        warn_if_edited(self._code[name].digests, way_out)
+        return self._code[name].digest
 
     @cached_property
     def _tangent_takes_a_vector(self) -> bool:
-        parameters = inspect.signature(self._tangent_step).parameters.values()
+        parameters = inspect.signature(self._code["tangent_step"].thing).parameters.values()
         positional = [p for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD]
         return sum(p.default is p.empty and p.name not in self.parameters for p in positional) == 4
 
     @cached_property
-    def _habits(self) -> Habits:
+    def _takes_batches(self) -> bool:
         """Found once a process for each version of the code and settings."""
         key = digest_of(self.fingerprint())
-        if key not in _habits:
-            start, _ = self._start(np.random.default_rng(0)), self._step
+        if key not in _probed:
+            start, subject = self._trial_state(), f"model.step={self.settings()['step']}"
             with seeded_globals(0):
-                habits = probe(
-                    lambda x: self._run(x, 0.0, 1), start, f"model.step={self.settings()['step']}"
-                )
-                if self.tangent_step is not None and not habits.draws:
-                    check_tangent(lambda x: self._run(x, 0.0, 1), self._multiply, start)
-            _habits[key] = habits
-        return _habits[key]
+                answer = takes_batches(lambda x: self._run(x, 0.0, 1), start, subject)
+                if self.tangent_step is not None:
+                    attempt("model.tangent_step", lambda: self._check_tangent(start))
+            _probed[key] = answer
+        return _probed[key]
+
+    def _check_tangent(self, start: Vector) -> None:
+        def step(rows: Matrix) -> Matrix:
+            with common_draws(0):
+                return np.vstack([self.advance(row[None], 0.0, 1) for row in rows])
+
+        with seeded_globals(0, restart=True):
+            check_tangent(start, step, lambda state, rows: self._multiply(state, rows, 0.0))
+
+    def _trial_state(self) -> Vector:
+        return self._start(np.random.default_rng(0))
 
     def _start(self, rng: Generator) -> Vector:
         size, start = self.grid.state_size, self.initial

@@ -2,63 +2,41 @@
 
 import logging
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TypeVar
 
 import numpy as np
 
-from daenkit.base.arrays import Array, Matrix, Vector
-from daenkit.base.code import explain
+from daenkit.base.arrays import Array, Vector
+from daenkit.base.blame import explain
 from daenkit.base.errors import InputError
-from daenkit.models.guard import seeded_globals
+from daenkit.models.user_model import seeded_globals
 
 log = logging.getLogger(__name__)
 
+T = TypeVar("T")
 Step = Callable[[Array], Array]
 
 
-class Habits(NamedTuple):
-    takes_batches: bool
-    draws: bool
-    """Whether it gives other answers from other random numbers."""
-
-
-def probe(step: Step, start: Vector, subject: str) -> Habits:
-    """Raises InputError if `step` fails on `start`."""
-    first = _attempt(subject, lambda: _seeded(step, start, 0))
+def takes_batches(step: Step, start: Vector, subject: str) -> bool:
+    """Whether batches are worth trying. Raises InputError if `step` fails on `start`."""
+    first = attempt(subject, lambda: _seeded(step, start, 0))
     if not np.isfinite(first).all():
         raise InputError(
             f"{subject} returned NaN or infinity at index {np.argmin(np.isfinite(first))}, on its "
             "first step. Check it, lower model.dt, or give a valid start in model.initial."
         )
-    if not np.array_equal(first, _attempt(subject, lambda: _seeded(step, start, 0))):
+    if not np.array_equal(first, attempt(subject, lambda: _seeded(step, start, 0))):
         log.warning(
             "%s answers differently each time, so runs cannot be repeated and filters will see "
             "different truths. Draw from np.random's own functions, which daenkit seeds.",
             subject,
         )
-    if not np.array_equal(first, _attempt(subject, lambda: _seeded(step, start, 1))):
+    if not np.array_equal(first, attempt(subject, lambda: _seeded(step, start, 1))):
         log.info("%s draws random numbers, so it is called member by member.", subject)
-        return Habits(takes_batches=False, draws=True)
+        return False
     if fault := _batch_fault(step, start):
         log.info("%s %s, so it is called member by member.", subject, fault)
-    return Habits(takes_batches=not fault, draws=False)
-
-
-def check_tangent(
-    step: Step, multiply: Callable[[Vector, Matrix, float], Matrix], start: Vector
-) -> None:
-    """Warn if the tangent is far from a central difference."""
-    v = np.random.default_rng(0).standard_normal(len(start))
-    h = 1e-6 * (np.abs(start).max() or 1.0)
-    product = _attempt("model.tangent_step", lambda: multiply(start, v[None], 0.0)[0])
-    difference = _attempt("model.step", lambda: step(start + h * v) - step(start - h * v)) / (2 * h)
-    gap = np.linalg.norm(product - difference) / np.linalg.norm(difference)
-    if not gap < 0.05:
-        log.warning(
-            "model.tangent_step differs from finite differences of model.step by %.0f%%. "
-            "Check it, or leave it out.",
-            100 * gap,
-        )
+    return not fault
 
 
 def _batch_fault(step: Step, start: Vector) -> str | None:
@@ -72,7 +50,9 @@ def _batch_fault(step: Step, start: Vector) -> str | None:
                 singly, together = [step(state.copy()) for state in states], step(states.copy())
         except Exception:
             return "takes only one state"
-        if not np.abs(together - singly).max() <= 1e-12 * np.abs(together).max():
+        if not (
+            np.abs(together - singly) <= 1e-12 * np.abs([*together, *states]).max(axis=0)
+        ).all():
             return "gives other answers on a batch"
     return None
 
@@ -82,7 +62,7 @@ def _seeded(step: Step, state: Vector, seed: int) -> Array:
         return step(state.copy())
 
 
-def _attempt(subject: str, call: Callable[[], Array]) -> Array:
+def attempt(subject: str, call: Callable[[], T]) -> T:
     try:
         return call()
     except InputError:

@@ -80,7 +80,7 @@ class Lorenz2(LorenzRing):
 
     name = "lorenz2"
 
-    K: int = setting(33, "Smoothness: the width of the running mean.", at_least=1)
+    K: int = setting(33, "Smoothness: the width of the running mean.", at_least=1, shared=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()

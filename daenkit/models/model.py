@@ -3,6 +3,7 @@
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,7 +13,8 @@ from daenkit.base.errors import IncompatibleError
 from daenkit.base.settings import Component, is_builtin, setting
 from daenkit.linalg.covariance import Covariance, ScaledIdentity
 from daenkit.models.grid import Grid
-from daenkit.models.guard import guard_methods
+from daenkit.models.tangent import Differences
+from daenkit.models.user_model import common_draws, guard_methods, seed_from, seeded_globals
 
 
 class Model(Component, ABC):
@@ -34,7 +36,8 @@ class Model(Component, ABC):
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         if not is_builtin(cls):
-            if "advance" in vars(cls) and "tangent" not in vars(cls):
+            is_new = "advance" in vars(cls) or (_is_own(cls.advance) and not _is_own(cls.tangent))
+            if is_new and "tangent" not in vars(cls):
                 # An inherited tangent would belong to the parent's dynamics.
                 cls.tangent = Model.tangent  # type: ignore[method-assign]
             guard_methods(cls)
@@ -60,9 +63,12 @@ class Model(Component, ABC):
     ) -> tuple[Vector, Matrix]:
         """`state` advanced, and each row of `directions` times the Jacobian of that advance.
 
-        This default takes forward differences, at one model run a direction.
+        This default takes finite differences, at one model run a direction, or at two if the model
+        has less than double precision.
         """
-        return forward_differences(lambda rows: self.advance(rows, time, steps), state, directions)
+        differences = self._differences
+        with common_draws(seed_from(time, state)):
+            return differences(lambda rows: self.advance(rows, time, steps), state, directions)
 
     def simulate(self, state: Vector, time: float, steps: int, rng: Generator) -> Vector:
         """One trajectory, for the truth or snapshots, with the model's own noise if it has any."""
@@ -101,13 +107,27 @@ class Model(Component, ABC):
         """The variables that `obs=indices` observes when it is given none."""
         return None
 
+    @property
+    def _takes_batches(self) -> bool:
+        return True
 
-def forward_differences(
-    advance: Callable[[Matrix], Matrix], state: Vector, directions: Matrix
-) -> tuple[Vector, Matrix]:
-    """advance(state), and its derivative along each row of `directions`."""
-    lengths = np.linalg.norm(directions, axis=1, keepdims=True)
-    step = np.sqrt(np.finfo(float).eps) * (np.linalg.norm(state) or 1.0)
-    unit = directions / np.where(lengths > 0, lengths, 1.0)
-    advanced = advance(np.vstack([state, state + step * unit]))
-    return advanced[0], (advanced[1:] - advanced[0]) * (lengths / step)
+    @cached_property
+    def _differences(self) -> Differences:
+        with seeded_globals(0, restart=True):
+            start = self._trial_state()
+        with common_draws(0):
+            return Differences(start, lambda rows: self.advance(rows, 0.0, 1), str(self))
+
+    def _trial_state(self) -> Vector:
+        return self.initial_state(np.random.default_rng(0))
+
+
+def extra_runs(model: Model) -> int:
+    """The runs that finite differences have taken so far, beyond one for each direction."""
+    differences = vars(model).get("_differences")
+    return differences.extra_runs if differences else 0
+
+
+def _is_own(method: Callable[..., Any]) -> bool:
+    """Whether a user wrote it."""
+    return not str(getattr(method, "__module__", "")).startswith("daenkit.")

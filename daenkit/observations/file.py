@@ -20,7 +20,7 @@ from daenkit.models.model import Model
 from daenkit.observations.file_timetable import Timetable, arrange
 from daenkit.observations.network import Network
 from daenkit.observations.observation import Observation
-from daenkit.observations.operators import LinearOperator
+from daenkit.observations.operators import Operator, rows_of
 
 log = logging.getLogger(__name__)
 
@@ -73,12 +73,16 @@ class FileNetwork(Network):
             )
         return Clock(start, seconds, self.date_format)
 
-    def sampling(self, model: Model, rng: Generator) -> LinearOperator:
-        """The operator of all the file's stations."""
+    def sampling(self, model: Model, rng: Generator) -> Operator:
+        """The operator of all the file's stations, by rising index. A subclass may give its own."""
         return self._timetable(model).places.operator(model.grid)
 
     def is_linear(self, model: Model) -> bool:
-        return self.operator == "identity"
+        return super().is_linear(model) if self._has_own_sampling else self.operator == "identity"
+
+    @property
+    def _has_own_sampling(self) -> bool:
+        return type(self).sampling is not FileNetwork.sampling
 
     def capacity(self, model: Model) -> int:
         return self._timetable(model).capacity
@@ -96,6 +100,12 @@ class FileNetwork(Network):
         elif self.correlation_length:
             model.grid.require_spatial("obs.correlation_length", "Leave it at 0.")
         self._usual_sigma(model)
+        count = len(timetable.places.indices)
+        if self._has_own_sampling and (size := self._example(model).size) != count:
+            raise InputError(
+                f"{type(self).__name__}.sampling gives {size} values, and {self.path} has {count} "
+                "places. Give one for each place, in the order of their indices."
+            )
         if self._table.origin:
             self._check_origin(self._table.origin["obs"], model)
 
@@ -103,11 +113,13 @@ class FileNetwork(Network):
         timetable = self._timetable(model)
         sigmas = np.where(np.isnan(timetable.sigmas), self._usual_sigma(model), timetable.sigmas)
 
+        own = self.sampling(model, rng) if self._has_own_sampling else None
+
         # Filters keep what they derive from a set of instruments on its template.
         @functools.lru_cache(_TEMPLATES_KEPT)
         def template(stations: bytes, sigmas: bytes) -> Observation:
             chosen = np.frombuffer(stations, timetable.stations.dtype)
-            return self._template(model, timetable, chosen, np.frombuffer(sigmas).copy())
+            return self._template(model, timetable, chosen, np.frombuffer(sigmas).copy(), own)
 
         cycles = itertools.starmap(slice, itertools.pairwise(timetable.bounds))
         for step, cycle in zip(self.steps(model), cycles, strict=True):
@@ -115,11 +127,18 @@ class FileNetwork(Network):
             yield step, instruments.with_values(timetable.values[cycle].copy())
 
     def _template(
-        self, model: Model, timetable: Timetable, stations: Array, sigmas: Vector
+        self,
+        model: Model,
+        timetable: Timetable,
+        stations: Array,
+        sigmas: Vector,
+        own: Operator | None,
     ) -> Observation:
         places = timetable.places.take(stations)
-        sampling = places.operator(model.grid)
-        return self.instruments(model, sampling, places.positions, sigmas, stations)
+        sampling = places.operator(model.grid) if own is None else rows_of(own, stations)
+        is_moved = (sampling.indices != places.indices)[:, None]
+        positions = np.where(is_moved, model.grid.positions(sampling.indices), places.positions)
+        return self.instruments(model, sampling, positions, sigmas, stations)
 
     def _usual_sigma(self, model: Model) -> float:
         """The error of the rows that give none. NaN if no row needs it."""

@@ -1,5 +1,6 @@
 """Observation operators: maps from states (..., state) to predicted observations (..., obs)."""
 
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,6 +11,9 @@ import numpy as np
 
 from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.linalg.covariance import Covariance
+from daenkit.linalg.differences import USABLE_DOUBT, settled_slope, signs
+
+log = logging.getLogger(__name__)
 
 
 class Operator(ABC):
@@ -27,11 +31,22 @@ class Operator(ABC):
 
     def linearised(self, state: Vector) -> "LinearOperator":
         """The Jacobian at `state`. This default takes central differences in each variable."""
-        step = np.cbrt(np.finfo(float).eps) * (np.abs(state).max() or 1.0)
+        sizes, values = np.abs(state), np.abs(self(state))
+        scale = np.maximum(sizes, min(1.0, np.median(sizes[sizes > 0])) if sizes.any() else 1.0)
+        values = np.where(values > 0, values, values.max(initial=0) or 1.0)
+        slope = settled_slope(self, state, signs(len(state)) * scale, values, 1 / 4, 1e-7)
+        if not slope.doubt < USABLE_DOUBT and np.isfinite(values).all():
+            log.warning(
+                "at some states, no step gives finite differences of %s that agree to 10%%. Give "
+                "it a method `linearised`, or choose a filter that needs none, as filter=enkf.",
+                type(self).__name__,
+            )
+        steps = slope.step * scale
         columns = []
         for first in range(0, len(state), 256):
-            shifts = step * np.eye(min(256, len(state) - first), len(state), first)
-            columns.append((self(state + shifts) - self(state - shifts)) / (2 * step))
+            h = steps[first : first + 256, None]
+            shifts = h * np.eye(len(h), len(state), first)
+            columns.append((self(state + shifts) - self(state - shifts)) / (2 * h))
         return WeightedSums(np.vstack(columns).T, self.indices)
 
     def along(self, origin: Vector, directions: Matrix) -> Callable[[Matrix], Matrix]:
@@ -40,7 +55,7 @@ class Operator(ABC):
 
     def subset(self, keep: Array) -> "Operator":
         """The operator of the observations that the boolean mask `keep` selects."""
-        return _Subset(self, keep, self.indices[keep])
+        return rows_of(self, np.flatnonzero(keep))
 
 
 class LinearOperator(Operator):
@@ -183,4 +198,12 @@ class _Subset(Operator):
         return self.whole(states)[..., self.keep]
 
     def linearised(self, state: Vector) -> LinearOperator:
-        return self.whole.linearised(state).subset(self.keep)
+        return WeightedSums(self.whole.linearised(state).weights[self.keep], self.indices)
+
+
+def rows_of(operator: Operator, rows: Array) -> Operator:
+    """The operator of the observations numbered `rows`, which may repeat and be in any order."""
+    indices = np.asarray(operator.indices)[rows]
+    if isinstance(operator, LinearOperator):
+        return WeightedSums(operator.weights[rows], indices)
+    return _Subset(operator, rows, indices)

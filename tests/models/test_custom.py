@@ -72,6 +72,7 @@ def test_a_model_that_calls_np_random_changes_neither_the_truth_nor_the_data(att
     np.random.seed(1)
     _, results = attempt(noisy, "-m filter=enkf,ekf,free repeats=2 model.initial_variance=0")
     _, [again] = attempt(noisy, "filter=enkf repeats=2 model.initial_variance=0", out="again")
+    assert len(results) == 3
     assert np.random.rand() == np.random.RandomState(1).rand()
     for result in results:
         assert_array_equal(result["truth"], again["truth"])
@@ -85,9 +86,9 @@ def test_editing_the_file_or_a_module_beside_it_invalidates_results_and_subspace
     attempt, tmp_path
 ):
     extra = "filter=reduced_enkf subspace.snapshots=30"
-    (_, [first]), (_, same) = attempt(PLAIN, extra), attempt(PLAIN, extra)
+    (_, [first]), (again, same) = attempt(PLAIN, extra), attempt(PLAIN, extra)
     _, [edited] = attempt(PLAIN.replace("0.9", "0.5"), extra)
-    assert same == []
+    assert (again.status, same) == (0, [])
     assert not np.allclose(first["basis"], edited["basis"])
     names = set()
     for value in ("1", "2"):

@@ -275,3 +275,28 @@ def test_real_data_has_a_summary_and_a_tuning_but_no_rmse(cli):
     assert row["rmse"] is None
     status, out, _ = cli(f"tune {line} beta=0.01,0.1")
     assert status == 0 and "innovation" in out
+
+
+@pytest.mark.parametrize("is_linear", [True, False])
+def test_the_sampling_of_a_subclass_is_used(is_linear, tmp_path):
+    class Doubled(dk.Operator):
+        indices = np.array([0, 1])
+
+        def __call__(self, states):
+            return states[..., :2] * [2, 3]
+
+    class Own(dk.FileNetwork):
+        def sampling(self, model, rng):
+            return (
+                dk.WeightedSums(np.eye(2, 3) * [[2], [3]], np.arange(2)) if is_linear else Doubled()
+            )
+
+    def twin(rows):
+        (tmp_path / "y.csv").write_text(f"time,index,value\n{rows}")
+        parts = {"model": dk.Linear(matrix=np.eye(3)), "filter": dk.EKF(beta=0)}
+        return dk.Experiment(obs=Own(path=tmp_path / "y.csv", sigma=1e-3), **parts)
+
+    *_, last = dk.assimilate(twin("1,1,9\n2,0,4\n2,1,9\n"))
+    np.testing.assert_allclose(last.analysis.mean, [2, 3, 0], atol=1e-4)
+    with pytest.raises(dk.InputError, match="sampling gives 2 values.* has 3 places"):
+        twin("1,0,1\n1,1,1\n1,2,1\n")

@@ -2,14 +2,17 @@
 
 It gets copies of its arguments, its answer is checked, and NumPy's and Python's global generators
 are its own for the call, seeded by the call. So what it draws is the same in every run, and the
-filter's calls cannot change the truth's. What it prints goes to stderr.
+filter's calls cannot change the truth's. What it prints goes to stderr. If it mixes the rows of a
+batch, at whatever time, it gets them one by one.
 """
 
 import contextlib
 import functools
+import logging
 import random
 import struct
 import sys
+import weakref
 import zlib
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -19,8 +22,14 @@ from numpy.random import mtrand
 
 from daenkit.base.arrays import Array
 from daenkit.base.errors import InputError
+from daenkit.models.batches import checked_batch
+
+log = logging.getLogger(__name__)
 
 _depth = 0
+_common_seed: int | None = None
+_drawing: weakref.WeakSet[Any] = weakref.WeakSet()
+"""The models that were seen to draw random numbers, whose rows cannot be compared."""
 
 
 @contextlib.contextmanager
@@ -41,6 +50,17 @@ def seeded_globals(seed: int, restart: bool = False) -> Iterator[None]:
         _depth -= 1
         mtrand.set_bit_generator(previous)
         random.setstate(previous_python)
+
+
+@contextlib.contextmanager
+def common_draws(seed: int | None) -> Iterator[None]:
+    """Give every state the same random draws, or differences would measure only those."""
+    global _common_seed
+    outer, _common_seed = _common_seed, seed
+    try:
+        yield
+    finally:
+        _common_seed = outer
 
 
 def seed_from(time: float, states: Array) -> int:
@@ -79,6 +99,8 @@ def guard_methods(cls: Any) -> None:
     }
     for name, wrapper in wrappers.items():
         method = getattr(cls, name)
+        if name == "advance" and method.__module__.startswith("daenkit.") and name not in vars(cls):
+            wrapper = _trusted_advance
         if not hasattr(method, "__wrapped__") or name in vars(cls):
             setattr(cls, name, _bind(wrapper, method, f"{cls.__name__}.{name}"))
 
@@ -92,6 +114,48 @@ def _bind(wrapper: Callable[..., Any], method: Callable[..., Any], subject: str)
 
 
 def _advance(call: Any, subject: str, model: Any, states: Array, time: float, steps: int) -> Array:
+    def advance(rows: Array) -> Array:
+        return checked(call(rows.copy(), time, steps), rows.shape, subject)
+
+    def singly() -> Array:
+        rows = []
+        for state in states:
+            with seeded_globals(seed, restart=is_common):
+                rows.append(advance(state[None]))
+        return np.concatenate(rows)
+
+    # Within another call of the model's, a restart would change what that one draws.
+    is_common, is_inner = _common_seed is not None, bool(_depth)
+    seed = seed_from(time, states) if _common_seed is None else _common_seed
+    with common_draws(None), seeded_globals(seed, restart=is_common):
+        if len(states) < 2:
+            return advance(states)
+        if not model._takes_batches or (is_common and model in _drawing):
+            return singly()
+        if model in _drawing or (is_inner and not is_common):
+            return advance(states)
+        before = _generators()
+        try:
+            answer = checked_batch(advance, states)
+        except Exception:  # A real fault shows again, row by row.
+            answer = None
+        if _generators() != before:
+            _drawing.add(model)
+            with seeded_globals(seed, restart=True):
+                return singly() if is_common else advance(states)
+        if answer is None:
+            answer = singly()
+            log.info("%s gives other answers on some batches, which run member by member.", model)
+        return answer
+
+
+def _generators() -> tuple[Any, ...]:
+    return mtrand.get_bit_generator().state["state"]["state"].tobytes(), random.getstate()
+
+
+def _trusted_advance(
+    call: Any, subject: str, model: Any, states: Array, time: float, steps: int
+) -> Array:
     with seeded_globals(seed_from(time, states)):
         return checked(call(states.copy(), time, steps), states.shape, subject)
 

@@ -30,7 +30,7 @@ class COFFEE(AdaptiveFilter, ModeFilter):
 
     name = "coffee"
 
-    N_ens: int = setting(20, "Random members. 0 gives rrsqrt.", at_least=0)
+    N_ens: int = setting(20, "Random members. 0 gives rrsqrt.", at_least=0, shared=True)
     gain: Literal["full", "projected", "modes"] = setting(
         "full",
         "projected keeps the part of the gain along the modes; modes also ignores the members' "

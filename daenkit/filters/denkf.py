@@ -14,6 +14,7 @@ class DEnKF(SquareRootFilter):
 
     name = "denkf"
     loses_tiny_errors = "never"
+    vague_limits = 1e4, 1e26  # An analysis can at most halve its spread.
 
     def departures(self, ensemble: Ensemble, observation: Observation, problem: Problem) -> Matrix:
         """a + K (d - H a / 2) for each anomaly a, with d the innovation of the mean."""

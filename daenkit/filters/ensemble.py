@@ -20,7 +20,9 @@ from daenkit.observations.observation import Observation
 class EnsembleFilter(AdaptiveFilter):
     """A filter whose belief is its members. A subclass supplies `update`."""
 
-    N_ens: int = setting(20, "Members.", at_least=0)
+    vague_limits = 1e22, 1e26  # Members that far apart cannot come as close as the errors ask.
+
+    N_ens: int = setting(20, "Members.", at_least=0, shared=True)
     relaxation: float = setting(
         0.0,
         "Relaxation to prior spread: the share of its lost spread that each variable gets back.",

@@ -1,5 +1,6 @@
 """The interface of a filter."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Literal
 
@@ -25,6 +26,8 @@ class Filter(Component, ABC):
 
     Adding R to H C H' fails for a place observed twice; adding H' R^-1 H to C^-1 always does.
     """
+    vague_limits: ClassVar[tuple[float, float]] = math.inf, math.inf
+    """A vague prior's variance over the errors', from which a run is warned of, and refused."""
 
     @abstractmethod
     def start(self, problem: Problem) -> Belief:
@@ -68,7 +71,10 @@ class ModelErrorFilter(Filter):
     """A filter that allows for model error."""
 
     beta: float | None = setting(
-        0.03, "Model-error variance per cycle, Q = beta I. null takes the model's own.", at_least=0
+        0.03,
+        "Model-error variance per cycle, Q = beta I. null takes the model's own.",
+        at_least=0,
+        shared=True,
     )
 
     def check(self, problem: Problem) -> None:

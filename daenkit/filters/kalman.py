@@ -1,12 +1,39 @@
 """The Kalman filter and the extended Kalman filter: the only ones with a full covariance."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from daenkit.base.arrays import Matrix
 from daenkit.base.machine import require_memory
 from daenkit.filters.belief import Gaussian
 from daenkit.filters.filter import ModelErrorFilter, inflation_setting
 from daenkit.filters.problem import Problem, Window
-from daenkit.linalg.covariance import Dense
+from daenkit.linalg.covariance import Covariance, Dense
 from daenkit.linalg.dense import cholesky, lower_solve, square_root
+from daenkit.linalg.factored_update import condition, fewest_rows
 from daenkit.observations.observation import Observation
+
+_MILD = 1e7
+"""The forecast's variance over the errors', up to which the matrix form keeps nine digits."""
+
+
+@dataclass(eq=False)
+class Factored(Dense):
+    """A matrix F' F + Q that keeps its parts, and so what rounding took from their sum."""
+
+    rows: Matrix
+    base: Covariance | None = None
+
+    @cached_property
+    def factor(self) -> Matrix:
+        added = [] if self.base is None else [square_root(self.base.dense())]
+        return fewest_rows(np.vstack([self.rows, *added]))
+
+
+def _factor(covariance: Covariance) -> Matrix:
+    return covariance.factor if isinstance(covariance, Dense) else square_root(covariance.dense())
 
 
 class EKF(ModelErrorFilter):
@@ -30,20 +57,29 @@ class EKF(ModelErrorFilter):
 
     def forecast(self, belief: Gaussian, window: Window, problem: Problem) -> Gaussian:
         """M C M' + Q, through a factor of C: one tangent run a variable instead of two."""
-        mean, F = problem.tangent(belief.mean, square_root(belief.covariance.dense()), window)
+        mean, F = problem.tangent(belief.mean, _factor(belief.covariance), window)
         Q = problem.model_error(self.beta, window.steps)
-        return Gaussian(mean, Dense(Q.add_to(F.T @ F)))
+        return Gaussian(mean, Factored(Q.add_to(F.T @ F), F, Q))
 
     def analyse(self, belief: Gaussian, observation: Observation, problem: Problem) -> Gaussian:
-        """With L L' = H C H' + R and G = C H' L^-T: x + G L^-1 (y - H x), and C - G G'."""
+        """With L L' = H C H' + R and G = C H' L^-T: x + G L^-1 (y - H x), and C - G G'.
+
+        Where C dwarfs R, as under a vague prior, that difference would be rounding alone.
+        """
         if not observation.size:
             return belief
-        C = belief.covariance.dense()
+        C, R = belief.covariance.dense(), observation.error
         H = observation.operator.linearised(belief.mean)
         cross = H(C)
-        L = cholesky(observation.error.add_to(H(cross.T)))
-        G = lower_solve(L, cross)
+        observed = H(cross.T)
         innovation = observation.values - observation.operator(belief.mean)
+        if max(C.diagonal().max(), observed.diagonal().max()) > _MILD * R.diagonal.min():
+            F = _factor(belief.covariance)
+            increment, F = condition(F, R.whiten(H(F)), R.whiten(innovation))
+            F *= self.inflation
+            return Gaussian(belief.mean + increment, Factored(F.T @ F, F))
+        L = cholesky(R.add_to(observed))
+        G = lower_solve(L, cross)
         C -= G @ G.T
         C *= self.inflation**2
         return Gaussian(belief.mean + G @ lower_solve(L, innovation), Dense(C))

@@ -25,6 +25,7 @@ class KrylovFilter(ModelErrorFilter):
     """Minimises the Kalman cost iteratively, and takes the covariance from the iterations."""
 
     loses_tiny_errors = "always"
+    vague_limits = 1e4, 1e13  # The iterations end before they have seen so weak a prior.
 
     tolerance: float = setting(
         1e-6, "Stop below this residual norm, or this share of the first if less.", at_least=0
@@ -99,7 +100,7 @@ class KrylovFilter(ModelErrorFilter):
 class KrylovEnKF(AdaptiveFilter, KrylovFilter):
     """Carries the covariance with members drawn afresh in each analysis (Algorithms 3 and 7)."""
 
-    N_ens: int = setting(20, "Members.", at_least=0)
+    N_ens: int = setting(20, "Members.", at_least=0, shared=True)
 
     def check(self, problem: Problem) -> None:
         require_members(self, self.N_ens, least=1)

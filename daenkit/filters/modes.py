@@ -33,7 +33,11 @@ class Modal(Gaussian):
 class ModeFilter(ModelErrorFilter):
     """A filter that carries the r leading eigenvectors of its covariance."""
 
-    r: int = setting(12, "Modes: the leading eigenvectors of the covariance, q.", at_least=0)
+    vague_limits = 1e22, 1e26
+
+    r: int = setting(
+        12, "Modes: the leading eigenvectors of the covariance, q.", at_least=0, shared=True
+    )
     epsilon: float = setting(
         1.0, "The finite-difference step, in lengths of a mode. Small values linearise.", above=0
     )

@@ -27,7 +27,7 @@ class POEnKF(AdaptiveFilter, ModeFilter):
 
     name = "poenkf"
 
-    N_ens: int = setting(20, "Random members. 0 gives rrsqrt.", at_least=0)
+    N_ens: int = setting(20, "Random members. 0 gives rrsqrt.", at_least=0, shared=True)
     gamma: float = setting(
         1.0,
         "The modes' weight within their span; the members have the rest.",

@@ -16,7 +16,7 @@ from daenkit.filters.belief import Gaussian
 from daenkit.filters.prior import Prior
 from daenkit.linalg.covariance import Covariance
 from daenkit.models.grid import Grid
-from daenkit.models.model import Model
+from daenkit.models.model import Model, extra_runs
 from daenkit.observations.network import Network
 from daenkit.subspaces.snapshots import FreeRun
 from daenkit.subspaces.subspace import Basis, Subspace
@@ -49,6 +49,8 @@ class Problem:
     model_runs: int = 0
     model_seconds: float = 0.0
     _errors: dict[tuple[float | None, int], Covariance] = field(default_factory=dict)
+    overflow: tuple[Vector, Vector] | None = field(default=None, init=False)
+    """The first state of this cycle that the model did not keep finite, before and after."""
 
     @cached_property
     def grid(self) -> Grid:
@@ -79,17 +81,26 @@ class Problem:
     def advance(self, states: Matrix, window: Window) -> Matrix:
         """`Model.advance` over `window`, counted and timed. The result is the caller's own."""
         parts = self._run(lambda rows: self.model.advance(rows, *window), states, window, _PIECES)
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+        advanced = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        self._note_overflow(states, advanced)
+        return advanced
 
     def tangent(self, state: Vector, directions: Matrix, window: Window) -> tuple[Vector, Matrix]:
         """`Model.tangent` over `window`. The state and each direction count as one model run."""
         state, work = np.ascontiguousarray(state), self.model.tangent
+        earlier = extra_runs(self.model)
         # One piece a thread, as each piece advances the state again.
         parts = self._run(lambda rows: work(state, rows, *window), directions, window, pieces=1)
-        self.model_runs += 1
+        self.model_runs += 1 + extra_runs(self.model) - earlier
+        self._note_overflow(state[None], parts[0][0][None])
         if len(parts) == 1:
             return parts[0]
         return parts[0][0], np.concatenate([rows for _, rows in parts])
+
+    def _note_overflow(self, states: Matrix, advanced: Matrix) -> None:
+        if not np.vdot(advanced, advanced) < 1e200 and self.overflow is None:
+            row = np.argmax(np.abs(advanced).max(axis=1))
+            self.overflow = states[row].copy(), advanced[row].copy()
 
     def _run(
         self, work: Callable[[Matrix], T], rows: Matrix, window: Window, pieces: int

@@ -24,6 +24,7 @@ class ReducedFilter(ModelErrorFilter):
 
     uses_subspace = True
     loses_tiny_errors = "always"
+    vague_limits = 1e12, np.inf  # It is exact only if the first data leave nothing vague.
 
     centering: Literal["forecast", "fixed"] = setting(
         "forecast", "Centre the subspace on the forecast, or on the snapshots' mean (Remark 2)."

@@ -24,7 +24,9 @@ class ReducedEnKF(AdaptiveFilter, ReducedFilter):
 
     name = "reduced_enkf"
 
-    N_ens: int = setting(20, "Members. With 0 the forecast covariance is Q alone.", at_least=0)
+    N_ens: int = setting(
+        20, "Members. With 0 the forecast covariance is Q alone.", at_least=0, shared=True
+    )
     sampling: Literal["random", "orthogonal"] = setting(
         "random", "Independent draws, as in the paper, or draws made orthogonal."
     )

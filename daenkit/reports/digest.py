@@ -2,6 +2,7 @@
 
 import math
 
+from daenkit.results.format import FAULTS
 from daenkit.results.reader import Result
 
 
@@ -11,12 +12,13 @@ def digest(result: Result) -> str:
     rows = {
         **_accuracy(result),
         "status": status_text(result),
+        **_reasons(result),
         "time": f"{seconds:.3g} s for {repeats} x {settings['cycles']} cycles "
         f"({1e3 * seconds / max(cycles, 1):.3g} ms a cycle, "
         f"{figures['model_runs'].sum():.0f} model runs)",
         "result": str(result.path),
     }
-    return "\n".join([heading(result), *(f"{name:<12}{text}" for name, text in rows.items())])
+    return "\n".join([heading(result), *(f"{name:<11} {text}" for name, text in rows.items())])
 
 
 def heading(result: Result) -> str:
@@ -40,10 +42,19 @@ def _with_error(result: Result, score: str) -> str:
     return f"{result.mean(score):.3g}" + ("" if math.isnan(error) else f" +/- {error:.2g}")
 
 
+def _reasons(result: Result) -> dict[str, str]:
+    """The reason of the first repeat of each status but ok."""
+    firsts = sorted(result.status.index(word) for word in set(result.status) - {"ok"})
+    if not firsts or "status_reason" not in result:
+        return {}
+    return {f"  repeat {repeat}": str(result["status_reason"][repeat]) for repeat in firsts}
+
+
 def status_text(result: Result) -> str:
     repeats, parts = len(result.status), []
-    if count := result.status.count("diverged"):
-        parts.append(f"diverged in {count} of {repeats} repeats")
+    for word in FAULTS:
+        if word != "blew_up" and (count := result.status.count(word)):
+            parts.append(f"{word} in {count} of {repeats} repeats")
     if count := result.status.count("blew_up"):
         first = result.per_repeat["cycles_done"].min()
         parts.append(

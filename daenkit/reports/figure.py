@@ -20,7 +20,12 @@ LOST = COLOURS[1]
 """The colour that marks divergence and blow-ups."""
 RING: dict[str, Any] = {"marker": "o", "ms": 10, "mfc": "none", "mec": LOST, "mew": 1.1, "ls": ""}
 """The mark round a point that lost a repeat."""
-_SCORE_NAMES = {"rmse": "RMSE", "crps": "CRPS", "innovation_rms": "innovation RMS"}
+_SCORE_NAMES = {
+    "rmse": "RMSE",
+    "crps": "CRPS",
+    "crps_fair": "fair CRPS",
+    "innovation_rms": "innovation RMS",
+}
 
 
 def new_figure(

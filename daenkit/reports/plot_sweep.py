@@ -228,7 +228,7 @@ def _add_legend(figure: Figure, panels: list[tuple[Values, Series]]) -> None:
     pools = [pool for _, series in panels for _, points in series for pool in points.values()]
     if any(pool.lost for pool in pools):
         star = any(text.get_text().endswith("*") for axes in figure.axes for text in axes.texts)
-        name = "(*) " * star + "a repeat diverged or blew up"
+        name = "(*) " * star + "a repeat is not ok"
         handles.append(Line2D([], [], label=name, **RING))  # type: ignore[arg-type]
     if "x" in markers:
         handles.append(

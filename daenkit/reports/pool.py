@@ -10,7 +10,7 @@ import numpy as np
 
 from daenkit.base.arrays import Vector
 from daenkit.reports.variation import Variation
-from daenkit.results.reader import Result
+from daenkit.results.reader import Result, warn_of_shared_truth
 
 log = logging.getLogger(__name__)
 
@@ -24,16 +24,24 @@ class Pool:
     @cached_property
     def _twins(self) -> list[tuple[Result, int]]:
         twins: dict[tuple[str, int], tuple[Result, int]] = {}
-        for result in self.results:
+        seeds = {repr(result.config.get("seed")) for result in self.results}
+        overlap = len(seeds) < len(self.results)
+        for result in _newest_first(self.results) if overlap else self.results:
             for repeat in range(len(result.status)):
                 twin = (repr(result.config.get("seed")), repeat)
                 first, _ = twins.setdefault(twin, (result, repeat))
                 if first is not result and not _same_twin(first, result, repeat):
                     log.warning(
-                        "%s is left out: it has the settings of %s but other numbers, so an input "
-                        "file or the version differs.",
+                        "%s is left out: it has the settings of the newer %s but other numbers, "
+                        "so an input file or the code differs.",
                         *(result.path, first.path),
                     )
+        for result in self.results:
+            if "rmse" not in result and "status_reason" not in result:
+                log.warning(
+                    "in results of daenkit 0.1.0, innovation_rms is the mean of each cycle's RMS, "
+                    "which is lower. Run them again before you compare or quote it."
+                )
         return list(twins.values())
 
     @cached_property
@@ -42,7 +50,7 @@ class Pool:
 
     @property
     def lost(self) -> bool:
-        """Whether any twin diverged or blew up."""
+        """Whether any twin has another status than ok."""
         return set(self.status) != {"ok"}
 
     def finished(self, name: str) -> Vector:
@@ -64,6 +72,7 @@ class Pool:
         values = self.finished(f"mean_{score}")
         if len(values) < 2:
             return math.nan
+        warn_of_shared_truth(self.finished("mean_rmse_reference"))
         with np.errstate(all="ignore"):
             return float(values.std(ddof=1) / math.sqrt(len(values)))
 
@@ -91,7 +100,7 @@ def best_results(variation: Variation, over: Sequence[str]) -> list[Result]:
     winners = set()
     for _, rivals in variation.groups([key for key in variation.conditions if key not in over]):
         score = default_score(rivals)
-        winners.add(min(rivals, key=lambda result: Pool([result]).rank(score)))
+        winners.add(min(_up_to_date(rivals), key=lambda result: Pool([result]).rank(score)))
     return [result for result in variation.results if result in winners]
 
 
@@ -99,6 +108,21 @@ def ceiling_of(pools: Sequence[Pool], score: str) -> float:
     """The mean score above which a filter is on its way to blowing up, and off any scale."""
     sound = [abs(mean) for pool in pools if not pool.lost and (mean := pool.mean(score)) < 1e100]
     return min(1e3 * max(sound, default=0) or math.inf, 1e100)
+
+
+def _newest_first(results: Sequence[Result]) -> list[Result]:
+    return sorted(results, key=lambda result: -result.path.stat().st_mtime_ns)
+
+
+def _up_to_date(results: Sequence[Result]) -> list[Result]:
+    """Without those whose settings were run again later, with other code or input files."""
+    newest: dict[str, Result] = {}
+    for result in _newest_first(results):
+        first = newest.setdefault(repr(sorted(result.settings.items())), result)
+        if first is not result and first.path.name != result.path.name:
+            log.warning("%s is left out: the newer %s has its settings.", result.path, first.path)
+    kept = set(newest.values())
+    return [result for result in results if result in kept]
 
 
 def _average(values: Vector) -> float:

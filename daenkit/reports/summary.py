@@ -10,6 +10,7 @@ from typing import Any
 from daenkit.base.checks import spell
 from daenkit.reports.pool import Pool
 from daenkit.reports.variation import Variation, brief, is_number
+from daenkit.results.format import FAULTS
 from daenkit.results.reader import Result
 
 _LACKING = "-"
@@ -22,12 +23,12 @@ def figures_of(pool: Pool) -> dict[str, Any]:
         "rmse_se": pool.standard_error("rmse"),
         "spread": pool.mean("spread"),
         "crps": pool.mean("crps"),
+        "crps_fair": pool.mean("crps_fair"),
         "innovation_rms": pool.mean("innovation_rms"),
         "innovation_rms_se": pool.standard_error("innovation_rms"),
         "innovation_ratio": pool.mean("innovation_ratio"),
         "repeats": len(pool.status),
-        "diverged": pool.status.count("diverged"),
-        "blew_up": pool.status.count("blew_up"),
+        **{word: pool.status.count(word) for word in FAULTS},
         "model_runs": pool.cost("model_runs"),
         "seconds": pool.cost("seconds"),
     }
@@ -73,9 +74,11 @@ def score_table(
         add("innovation_ratio", "#.3g")
     add("spread", "#.3g")
     if any(has_truth):
-        add("crps", "#.3g")
-    for name in ("diverged", "blew_up")[: 1 + any(row["blew_up"] for row in rows)]:
-        columns.append([name, *(f"{row[name]}/{row['repeats']}" for row in rows)])
+        is_fair = all("crps_fair" in p.results[0] for p in pools if "crps" in p.results[0])
+        add("crps_fair" if is_fair else "crps", "#.3g")
+    for name in FAULTS:
+        if name == "diverged" or any(row[name] for row in rows):
+            columns.append([name, *(f"{row[name]}/{row['repeats']}" for row in rows)])
     add("model_runs", ".0f")
     add("seconds", ".3f")
     for number, column in enumerate(columns):

@@ -13,8 +13,11 @@ from daenkit.base.checks import spell
 from daenkit.reports.pool import Pool
 from daenkit.reports.summary import figures_of, score_table
 from daenkit.reports.variation import Values, Variation, is_number
+from daenkit.results.format import FAULTS
 from daenkit.results.reader import Result
-from daenkit.twin.scorer import LOST_INNOVATION_RATIO
+from daenkit.twin.status import LOST_INNOVATION_RATIO
+
+_WEIGHTED_RATIO = ("innovation_ratio", "obs_count")
 
 
 class Candidate(NamedTuple):
@@ -95,10 +98,10 @@ def _blind_status(results: Sequence[Result]) -> list[str]:
 def _innovations_too_large(result: Result, repeat: int) -> bool:
     config: dict[str, Any] = result.config
     halfway = (config["burn_in"] + config["cycles"]) // 2
-    later = result.read("innovation_ratio", np.s_[repeat, halfway:])
-    later = later[~np.isnan(later)]
+    ratios, counts = (result.read(n, np.s_[repeat, halfway:]) for n in _WEIGHTED_RATIO)
     overall = result.per_repeat["mean_innovation_ratio"][repeat]
-    return overall > LOST_INNOVATION_RATIO or later.sum() > LOST_INNOVATION_RATIO * len(later)
+    limit = LOST_INNOVATION_RATIO
+    return overall > limit or np.nansum(ratios * counts) > limit * counts.sum()
 
 
 @dataclass(frozen=True)
@@ -156,6 +159,6 @@ def _typed(value: Any) -> str:
 def _scored(pool: Pool, score: str) -> str:
     mean, error, count = pool.mean(score), pool.standard_error(score), len(pool.status)
     figure = f"{score} {mean:#.4g}" + ("" if math.isnan(error) else f" +/- {error:#.2g}")
-    lost = [f", {n} {word}" for word in ("diverged", "blew_up") if (n := pool.status.count(word))]
+    lost = [f", {n} {word}" for word in FAULTS if (n := pool.status.count(word))]
     repeats = f"{count} repeat{'s' * (count > 1)}{''.join(lost)}"
     return repeats if math.isnan(mean) else f"{figure} over {repeats}"

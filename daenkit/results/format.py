@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Variable(NamedTuple):
@@ -16,7 +16,8 @@ def trace(description: str) -> Variable:
 
 
 def time_mean(name: str) -> Variable:
-    return Variable(("repeat",), f"time mean of {name} after the burn-in; NaN after a blow-up")
+    kind = f"{name} of all observations" if "innovation_" in name else f"time mean of {name}"
+    return Variable(("repeat",), f"{kind} after the burn-in; NaN after a blow-up")
 
 
 _FIELD = ("repeat", "cycle", "state")
@@ -37,6 +38,7 @@ VARIABLES = {
     "rmse_reference": trace("spatial RMS error without data: of the climate's mean or a free run"),
     "relative_error": trace("norm of the analysis error over the norm of the truth"),
     "crps": trace("spatial mean of the analysis's continuous ranked probability score"),
+    "crps_fair": trace("crps without the bias that comes of having few members"),
     "spread": trace("square root of the spatial mean of the analysis variance"),
     "innovation_mean": trace("mean of observed less forecast values"),
     "innovation_rms": trace("RMS of observed less forecast values"),
@@ -53,13 +55,16 @@ VARIABLES = {
     "subspace_eigenvalues": Variable(("mode",), "leading eigenvalues of the state covariance"),
     "subspace_total_variance": Variable((), "trace of the state covariance"),
     "subspace_rank": Variable((), "dimension of the subspace", "<i8"),
-    "status": Variable(("repeat",), "ok, diverged or blew_up", "text"),
+    "status": Variable(("repeat",), "ok, overconfident, unscored, diverged or blew_up", "text"),
+    "status_reason": Variable(("repeat",), "why the status is not ok", "text"),
     "cycles_done": Variable(("repeat",), "cycles finished; fewer than all after a blow-up", "<i8"),
     "seconds": Variable(("repeat",), "wall time of the loop, with data, scores and writing"),
     "model_seconds": Variable(("repeat",), "the part of seconds in model steps, the truth's too"),
     "model_runs": Variable(("repeat",), "states and tangent directions carried a cycle", "<i8"),
 }
 
+FAULTS = ("diverged", "blew_up", "overconfident", "unscored")
+"""Every status but ok."""
 SCORES = [name for name, v in VARIABLES.items() if v.dimensions == ("repeat", "cycle")]
 _BARE_DIMENSIONS = {d for v in VARIABLES.values() for d in v.dimensions} - VARIABLES.keys()
 

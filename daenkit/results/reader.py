@@ -2,9 +2,10 @@
 
 import contextlib
 import json
+import logging
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ import numpy as np
 from daenkit.base.arrays import Array, Vector
 from daenkit.base.errors import InputError
 from daenkit.results.format import FORMAT_VERSION, SCORES, is_bare_dimension
+
+log = logging.getLogger(__name__)
 
 _PER_REPEAT = ("seconds", "model_seconds", "model_runs", "cycles_done")
 
@@ -107,6 +110,17 @@ def open_result(path: str | os.PathLike[str]) -> Result:
         wanted = [name for name in names if name.startswith("mean_")] + list(_PER_REPEAT)
         per_repeat = _vectors(file, wanted, len(status))
     return Result(path, config, status, names, per_repeat)
+
+
+def warn_of_shared_truth(references: Iterable[float]) -> None:
+    """`references` are some twins' mean errors without data, which depend on their truths alone."""
+    known = [value for value in references if not math.isnan(value)]
+    if len(set(known)) < len(known):
+        log.warning(
+            "the repeats share one truth, so their scatter and standard error leave out how much "
+            "the score depends on it. For a truth of its own in each, give "
+            "model.initial_variance or truth.start=prior, and no truth.path."
+        )
 
 
 def flatten(nested: dict[str, Any], prefix: str = "") -> dict[str, Any]:

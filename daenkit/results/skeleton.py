@@ -22,10 +22,6 @@ class Place(NamedTuple):
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
 
-    @classmethod
-    def of(cls, dataset: h5d.DatasetID) -> "Place":
-        return cls(dataset.get_offset() or 0, dataset.shape, dataset.dtype)
-
 
 class Handle:
     """A file for HDF5 that notes what is written, and holds back errors until HDF5 has closed it.

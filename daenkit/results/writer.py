@@ -1,8 +1,8 @@
 """Streaming a result to disk.
 
 HDF5 lays the file out once, with every numerical variable contiguous and allocated. Values then go
-straight to their byte offsets. So a killed run cannot damage the file's structure and can carry on
-in it, and a full disk is an ordinary OSError.
+straight to their byte offsets. So the values of a killed run can be read back whatever became of
+the file's structure, and a full disk is an ordinary OSError.
 """
 
 import math
@@ -14,8 +14,11 @@ import h5py
 import numpy as np
 
 from daenkit.base.arrays import Array
+from daenkit.base.system import open_for_writing, write_at
 from daenkit.results.format import Variable
 from daenkit.results.skeleton import Handle, Place, lay_out
+
+_PIECE = 1 << 22
 
 
 class Draft:
@@ -30,17 +33,33 @@ class Draft:
     def create(cls, path: Path, variables: dict[str, Variable], sizes: dict[str, int]) -> "Draft":
         return cls(path, lay_out(path, variables, sizes))
 
-    @classmethod
-    def reopen(cls, path: Path) -> "Draft":
-        with open(path, "rb") as handle, h5py.File(handle, "r") as file:
-            return cls(path, {name: Place.of(dataset.id) for name, dataset in file.items()})
-
     def __enter__(self) -> "Draft":
-        self._descriptor = os.open(self.path, os.O_WRONLY)
+        self._descriptor = open_for_writing(self.path)
         return self
 
     def __exit__(self, *exception: object) -> None:
-        os.close(self._descriptor)
+        self._close()
+
+    def _close(self) -> None:
+        if self._descriptor >= 0:
+            descriptor, self._descriptor = self._descriptor, -1
+            os.close(descriptor)
+
+    @property
+    def offsets(self) -> dict[str, int]:
+        return {name: place.offset for name, place in self._places.items()}
+
+    def copy_from(self, path: Path, offsets: dict[str, int]) -> None:
+        """Take every value of another draft of this result, and nothing of its structure."""
+        with open(path, "rb") as source:
+            for name, (offset, shape, dtype) in self._places.items():
+                source.seek(offsets[name])
+                end = offset + math.prod(shape) * dtype.itemsize
+                for start in range(offset, end, _PIECE):
+                    piece = source.read(length := min(_PIECE, end - start))
+                    if len(piece) < length:
+                        raise EOFError(f"{path} is cut short")
+                    write_at(self._descriptor, memoryview(piece), start)
 
     def __contains__(self, name: str) -> bool:
         return name in self._places
@@ -55,10 +74,7 @@ class Draft:
         start = sum(i * math.prod(shape[axis + 1 :]) for axis, i in enumerate(index))
         if start + flat.size > math.prod(shape):
             raise IndexError(f"{flat.size} values at {index} overrun {name} of shape {shape}")
-        data, position = flat.view(np.uint8).data, offset + start * dtype.itemsize
-        while data:
-            written = os.pwrite(self._descriptor, data, position)
-            data, position = data[written:], position + written
+        write_at(self._descriptor, flat.view(np.uint8).data, offset + start * dtype.itemsize)
 
     def blank(self, name: str, repeat: int, start: int = 0) -> None:
         """Mark as missing all of one repeat from `start` on along the next axis."""
@@ -72,12 +88,14 @@ class Draft:
     def sync(self) -> None:
         os.fsync(self._descriptor)
 
-    def publish(self, statuses: list[str], attributes: dict[str, Any], path: Path) -> None:
+    def publish(self, texts: dict[str, list[str]], attributes: dict[str, Any], path: Path) -> None:
         """Add what is text, and give the file its final name."""
         with Handle(self.path, "r+b") as handle, h5py.File(handle, "r+") as file:
-            file["status"][:] = statuses
+            for name, values in texts.items():
+                file[name][:] = [text.encode(errors="replace") for text in values]
             file.attrs.update(attributes)
         self.sync()
+        self._close()  # Windows renames no open file.
         self.path.replace(path)
 
 

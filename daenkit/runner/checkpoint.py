@@ -13,28 +13,36 @@ from daenkit.base.arrays import Array
 from daenkit.base.files import replacing
 from daenkit.filters.belief import Belief
 from daenkit.linalg.covariance import Covariance
+from daenkit.subspaces.subspace import Basis
 from daenkit.twin.scorer import Tally
+from daenkit.twin.world import Position
 
 
 @dataclass(eq=False)
 class Checkpoint:
-    """The truth and data are not here: they are cheap, and are drawn again."""
+    """It holds all that was computed from chaos, so that any processor can carry on from it."""
 
     statuses: list[str] = field(default_factory=list)
-    """Of the finished repeats. The rest describes the repeat after them."""
+    reasons: list[str] = field(default_factory=list)
+    """Of the finished repeats. From `cycles_done` on, the fields describe the repeat after them."""
+    basis: Basis | None = None
+    token: str = ""
+    """Names the attempt whose draft holds the values so far, at `offsets`."""
+    offsets: dict[str, int] = field(default_factory=dict)
     cycles_done: int = 0
     belief: Belief | None = None
     tally: Tally | None = None
+    position: Position | None = None
     rng_state: dict[str, Any] | None = None
     seconds: float = 0.0
     model_seconds: float = 0.0
     model_runs: int = 0
 
-    def save(self, path: Path) -> None:
+    def save(self, path: Path, draft: Path) -> None:
         """Raises TypeError if the belief holds something that cannot be saved."""
         arrays: dict[str, Array] = {}
         outline = json.dumps(_pack(self, arrays))
-        with replacing(path, exclusive=True) as file:
+        with replacing(path, draft) as file:
             np.savez(file, outline=outline, **arrays)  # type: ignore[arg-type]
 
     @staticmethod
@@ -79,7 +87,7 @@ def _unpack(outline: Any, arrays: dict[str, Array]) -> Any:
 
 def _classes() -> dict[str, type]:
     """Only these can be rebuilt, so a checkpoint cannot make daenkit import or call anything."""
-    classes: list[type] = [Checkpoint, Tally, Belief, Covariance]
+    classes: list[type] = [Checkpoint, Tally, Position, Basis, Belief, Covariance]
     for cls in classes:
         classes.extend(cls.__subclasses__())
     return {_label(cls): cls for cls in classes}

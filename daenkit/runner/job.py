@@ -1,8 +1,9 @@
 """Running one experiment into its result file."""
 
 import contextlib
+import dataclasses
+import errno
 import functools
-import itertools
 import logging
 import os
 import shlex
@@ -15,19 +16,23 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from daenkit.base.errors import InputError
-from daenkit.base.files import locked
+from daenkit.base.files import locked, pinned_files
 from daenkit.base.kernels import work_clock
 from daenkit.base.machine import usable_cores
+from daenkit.base.system import uninterrupted
 from daenkit.filters.belief import Belief
-from daenkit.results.reader import Result, open_result
+from daenkit.results.reader import Result, open_result, warn_of_shared_truth
 from daenkit.results.writer import Draft
+from daenkit.runner.attempt import Attempt
 from daenkit.runner.checkpoint import Checkpoint
 from daenkit.runner.layout import attributes_of, create_draft
+from daenkit.runner.outdated import tell_of_outdated
 from daenkit.runner.recorder import Recorder
-from daenkit.subspaces.subspace import Basis
+from daenkit.twin.config import to_config
 from daenkit.twin.experiment import Experiment
-from daenkit.twin.loop import BlowUp, cycle_through, data
+from daenkit.twin.loop import BlowUp, cycle_through
 from daenkit.twin.scorer import Scorer
+from daenkit.twin.world import World
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +56,14 @@ def run(
     batches of model runs use up to `threads` threads (default: all cores), which changes no bit.
     `progress` is called with the cycles done over all repeats. `command` is stored in the file.
     """
-    return open_result(write_result(experiment, make_folder(out), threads, progress, command))
+    folder = make_folder(out)
+    with pinned_files():
+        name = experiment.file_name
+        if not (folder / name).exists():
+            tell_of_outdated(folder, {name: to_config(experiment)})
+        result = open_result(write_result(experiment, folder, threads, progress, command))
+    warn_of_shared_truth(result.per_repeat.get("mean_rmse_reference", ()))
+    return result
 
 
 def write_result(
@@ -61,17 +73,15 @@ def write_result(
     progress: Callable[[int], None] | None,
     command: str | None,
 ) -> Path:
-    """`run`, without reading the result back."""
+    """`run`, without reading the result back. The caller has pinned the files."""
     path = folder / experiment.file_name
-    with locked(path.with_name(f".{path.stem}.lock")) as exclusive:
-        if finished(path):
-            return path
-        stem = path.stem if exclusive else f"{path.stem}.{os.urandom(4).hex()}"
-        job = _Job(experiment, path.with_name(f".{stem}.partial"), threads or usable_cores())
-        job.progress = progress
-        # One BLAS thread, since the way that BLAS splits a sum changes its last bits.
-        with _blas().limit(limits=1), np.errstate(all="ignore"):
-            job.run(path, command or shlex.join(sys.argv))
+    with locked(path.with_name(f".{path.stem}.lock")):
+        while not finished(path):
+            job = _Job(experiment, path, threads or usable_cores(), progress)
+            # One BLAS thread, since the way that BLAS splits a sum changes its last bits.
+            with _blas().limit(limits=1), np.errstate(all="ignore"):
+                if job.run(command or shlex.join(sys.argv)):
+                    break
     return path
 
 
@@ -105,48 +115,72 @@ def _blas() -> ThreadpoolController:
 
 
 class _Job:
-    def __init__(self, experiment: Experiment, draft_path: Path, threads: int) -> None:
-        self.experiment, self.draft_path, self.threads = experiment, draft_path, threads
-        self.checkpoint_path = draft_path.with_suffix(".checkpoint")
-        self.progress: Callable[[int], None] | None = None
-        self.basis: Basis | None = None
+    def __init__(
+        self,
+        experiment: Experiment,
+        path: Path,
+        threads: int,
+        progress: Callable[[int], None] | None,
+    ) -> None:
+        self.experiment, self.path, self.threads, self.progress = (
+            experiment,
+            path,
+            threads,
+            progress,
+        )
+        self.attempt = Attempt(path)
         self._due = work_clock() + CHECKPOINT_SECONDS
+        self._is_resumable = False
 
-    def run(self, path: Path, command: str) -> None:
+    def run(self, command: str) -> bool:
+        """False if another process removed the draft, as one that finished first does."""
+        attempt, has_draft = self.attempt, False
         try:
-            if self.experiment.subspace:
-                self.basis = self.experiment.problem().basis
-            draft, state = self._resume() or self._begin()
-            with draft:
-                self._write_times(draft)
+            attempt.begin()
+            state = Checkpoint.load(attempt.checkpoint) or Checkpoint()
+            if self.experiment.subspace and not state.basis:
+                state.basis = self.experiment.problem().basis
+            with create_draft(self.experiment, state.basis, attempt.draft) as draft:
+                has_draft, state = True, self._resume(draft, state)
                 while len(state.statuses) < self.experiment.repeats:
-                    state = Checkpoint([*state.statuses, self._run_repeat(draft, state)])
+                    state = self._run_repeat(draft, state)
                     self._save_if_due(draft, state)
-                self._forget_checkpoint()
-                draft.publish(state.statuses, attributes_of(self.experiment, command), path)
+                self._publish(draft, state, command)
+                return True
         except InputError:
-            self._forget_checkpoint()
+            self._is_resumable = False
+            raise
+        except OSError as error:
+            is_gone = isinstance(error, FileNotFoundError) or error.errno == errno.ESTALE
+            if is_gone and has_draft and not attempt.draft.exists():
+                return False
             raise
         finally:
-            if not self.checkpoint_path.exists():
-                self.draft_path.unlink(missing_ok=True)
+            if not self._is_resumable:
+                attempt.withdraw()
 
-    def _begin(self) -> tuple[Draft, Checkpoint]:
-        self._forget_checkpoint()
-        return create_draft(self.experiment, self.basis, self.draft_path), Checkpoint()
+    def _resume(self, draft: Draft, state: Checkpoint) -> Checkpoint:
+        if state.token:
+            with contextlib.suppress(FileNotFoundError, EOFError):
+                draft.copy_from(self.attempt.draft_of(state.token), state.offsets)
+                repeat = min(len(state.statuses) + 1, self.experiment.repeats)
+                done = state.cycles_done if repeat > len(state.statuses) else self.experiment.cycles
+                log.info("resuming repeat %d after cycle %d.", repeat, done)
+                return state
+        self._write_times(draft)
+        return Checkpoint(basis=state.basis)
 
-    def _forget_checkpoint(self) -> None:
-        for suffix in ("", ".draft"):
-            Path(f"{self.checkpoint_path}{suffix}").unlink(missing_ok=True)
-
-    def _resume(self) -> tuple[Draft, Checkpoint] | None:
-        if state := Checkpoint.load(self.checkpoint_path):
-            with contextlib.suppress(OSError):
-                draft = Draft.reopen(self.draft_path)
-                repeat = len(state.statuses) + 1
-                log.info("resuming repeat %d after cycle %d.", repeat, state.cycles_done)
-                return draft, state
-        return None
+    def _publish(self, draft: Draft, state: Checkpoint, command: str) -> None:
+        with uninterrupted():
+            texts = {"status": state.statuses, "status_reason": state.reasons}
+            try:
+                draft.publish(texts, attributes_of(self.experiment, command), self.path)
+            except BaseException:
+                with contextlib.suppress(OSError):
+                    if self.attempt.draft.exists():
+                        self._save(draft, state)
+                raise
+            self.attempt.clear_all()
 
     def _write_times(self, draft: Draft) -> None:
         """All analysis times, even of cycles that a blow-up keeps the loop from reaching."""
@@ -156,61 +190,71 @@ class _Job:
             count = min(block, experiment.cycles - first)
             draft.write("time", (first,), np.fromiter(times, float, count))
 
-    def _run_repeat(self, draft: Draft, state: Checkpoint) -> str:
+    def _run_repeat(self, draft: Draft, state: Checkpoint) -> Checkpoint:
         experiment, repeat = self.experiment, len(state.statuses)
         problem = experiment.problem(repeat, self.threads)
-        if self.basis:
-            problem.basis = self.basis
-        if state.rng_state:
-            problem.rng.bit_generator.state = state.rng_state
+        if state.basis:
+            problem.basis = state.basis
         scorer = Scorer(experiment, problem, state.tally)
         recorder = Recorder(draft, scorer, repeat, state.cycles_done)
-        world = itertools.islice(data(experiment, problem, repeat), state.cycles_done, None)
-        # Spinning the truth up, and drawing it again on a resume, are no part of the loop's time.
-        remaining = itertools.chain(list(itertools.islice(world, 1)), world)
+        world = World(experiment, problem, repeat)
+        if state.position and state.rng_state:
+            world.move_to(state.position)
+            problem.rng.bit_generator.state = state.rng_state
         problem.model_runs, problem.model_seconds = state.model_runs, state.model_seconds
-        cycles = cycle_through(experiment.filter, problem, remaining, state.belief)
-        state.belief, blew_up = None, False
+        data = world.data(state.cycles_done)
+        cycles = cycle_through(experiment.filter, problem, data, state.belief)
+        state.belief, blow_up = None, None
         started = work_clock() - state.seconds
 
         def reached(belief: Belief) -> Checkpoint:
-            return Checkpoint(
-                state.statuses,
-                recorder.done,
-                belief,
-                scorer.tally,
-                dict(problem.rng.bit_generator.state),
-                work_clock() - started,
-                problem.model_seconds,
-                problem.model_runs,
+            return dataclasses.replace(
+                state,
+                cycles_done=recorder.done,
+                belief=belief,
+                tally=scorer.tally,
+                position=world.position,
+                rng_state=dict(problem.rng.bit_generator.state),
+                seconds=work_clock() - started,
+                model_seconds=problem.model_seconds,
+                model_runs=problem.model_runs,
             )
 
         try:
             for cycle in cycles:
-                if recorder.record(cycle):
+                if recorder.record(cycle) and work_clock() >= self._due and world.position:
                     self._save_if_due(draft, reached(cycle.analysis))
                 if self.progress:
                     self.progress(repeat * experiment.cycles + cycle.datum.number + 1)
                 # Or these beliefs would stay in memory beside the next cycle's.
                 del cycle
-        except BlowUp:
-            blew_up = True
-        status = recorder.finish(blew_up)
+        except BlowUp as error:
+            blow_up = str(error)
+        status, reason = recorder.finish(blow_up)
         draft.write("seconds", (repeat,), work_clock() - started)
         draft.write("model_seconds", (repeat,), problem.model_seconds)
         draft.write("model_runs", (repeat,), problem.model_runs)
-        return status
+        return Checkpoint([*state.statuses, status], [*state.reasons, reason], state.basis)
 
     def _save_if_due(self, draft: Draft, reached: Checkpoint) -> None:
         started = work_clock()
         if started < self._due:
             return
-        draft.sync()
         try:
-            reached.save(self.checkpoint_path)
+            self._save(draft, reached)
         except TypeError as error:
             log.warning("this run cannot be resumed if it is interrupted: %s.", error)
             self._due = np.inf
             return
+        self.attempt.clear_abandoned()
         now = work_clock()
         self._due = now + max(CHECKPOINT_SECONDS, (now - started) / CHECKPOINT_SHARE)
+
+    def _save(self, draft: Draft, reached: Checkpoint) -> None:
+        attempt = self.attempt
+        draft.sync()
+        attempt.draft.stat()  # A checkpoint must not name a draft that is gone.
+        reached = dataclasses.replace(reached, token=attempt.token, offsets=draft.offsets)
+        with uninterrupted():
+            reached.save(attempt.checkpoint, attempt.checkpoint_draft)
+            self._is_resumable = True

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from daenkit.base.machine import in_units
+from daenkit.base.running_code import OWN_CODE
 from daenkit.base.version import VERSION
 from daenkit.results.format import (
     FORMAT_VERSION,
@@ -33,7 +34,15 @@ log = logging.getLogger(__name__)
 
 STATE_FIELDS = ("truth", "analysis_mean", "forecast_mean", "analysis_variance")
 OBS_FIELDS = ("obs_value", "obs_sigma", "obs_index", "obs_position")
-_ALWAYS = ("time", "status", "cycles_done", "seconds", "model_seconds", "model_runs")
+_ALWAYS = (
+    "time",
+    "status",
+    "status_reason",
+    "cycles_done",
+    "seconds",
+    "model_seconds",
+    "model_runs",
+)
 _BLOCK = 1 << 16
 
 
@@ -113,6 +122,7 @@ def attributes_of(experiment: Experiment, command: str) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         "daenkit_version": VERSION,
+        "daenkit_code": OWN_CODE,
         "config": json.dumps(to_config(experiment)),
         "file_name": experiment.file_name,
         "command": command.encode(errors="replace").decode(),

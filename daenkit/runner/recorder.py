@@ -9,6 +9,7 @@ from daenkit.results.writer import Draft, missing_value
 from daenkit.runner.layout import OBS_FIELDS, STATE_FIELDS
 from daenkit.twin.loop import Cycle
 from daenkit.twin.scorer import Scorer
+from daenkit.twin.status import Verdict, judge
 
 _BLOCK_NUMBERS = 1 << 14
 _LONGEST_BLOCK = 64
@@ -55,9 +56,10 @@ class Recorder:
             self.draft.write(name, place, values[:count])
         self.done, self._filled = self.done + count, 0
 
-    def finish(self, blew_up: bool) -> str:
-        """Write what sums the repeat up, and return its status."""
+    def finish(self, blow_up: str | None) -> Verdict:
+        """Write what sums the repeat up, and judge it. `blow_up` says why it ended early."""
         self.flush()
+        blew_up = blow_up is not None
         draft, scorer, place = self.draft, self.scorer, (self.repeat,)
         for name in (*scorer.names, *self._fields):
             draft.blank(name, self.repeat, self.done)
@@ -76,7 +78,11 @@ class Recorder:
             draft.write("lead_rmse", place, errors)
             draft.write("forecast_skill", place, errors / means["rmse_reference"])
         draft.write("cycles_done", place, self.done)
-        return "blew_up" if blew_up else scorer.status()
+        if blow_up is not None:
+            return Verdict("blew_up", blow_up)
+        return judge(
+            means, scorer.means(later_half=True), scorer.experiment.model.climate_cycles > 0
+        )
 
     def _keep_fields(self, cycle: Cycle, row: int) -> None:
         fields, observation = self._fields, cycle.datum.observation

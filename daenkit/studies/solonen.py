@@ -21,7 +21,8 @@ from daenkit.models.qg import QG
 from daenkit.observations.points import RandomNetwork
 from daenkit.subspaces.pca import PCA
 from daenkit.twin.experiment import Experiment
-from daenkit.twin.loop import cycle_through, data
+from daenkit.twin.loop import cycle_through
+from daenkit.twin.world import World
 
 SMOOTHNESSES = (5, 9, 17, 33, 65)
 COSTED_RANK = 20
@@ -62,7 +63,7 @@ def lyapunov_exponent(model: Model, rng: Generator, legs: int = 200, steps: int 
 def qg_state(quick: bool) -> Arrays:
     """Figure 9: the first twin's truth at its first analysis, and where it is observed."""
     experiment = _qg_twin(ReducedEKF())
-    datum = next(data(experiment, experiment.problem(), repeat=0))
+    datum = next(World(experiment, experiment.problem(), repeat=0).data())
     nature = QG(depth_error=0)
     truth = np.asarray(datum.truth)
     q = nature.vorticity(truth)
@@ -94,7 +95,9 @@ def _qg_twin(method: Filter) -> Experiment:
 def _cycle_cost(experiment: Experiment, cycles: int) -> tuple[float, float]:
     experiment = dataclasses.replace(experiment, cycles=cycles + 2, burn_in=0)
     problem = experiment.problem()
-    steps = cycle_through(experiment.filter, problem, iter(list(data(experiment, problem, 0))))
+    steps = cycle_through(
+        experiment.filter, problem, iter(list(World(experiment, problem, 0).data()))
+    )
     next(steps)  # The first cycle also fits the basis and loads the kernels.
     seconds = []
     for _ in range(cycles):

@@ -1,35 +1,22 @@
-"""The one forecast-analysis loop, and the truth and data that feed it."""
+"""The one forecast-analysis loop."""
 
-import itertools
 import logging
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from daenkit.base.arrays import Vector
-from daenkit.base.code import explain, user_place
+from daenkit.base.blame import explain, user_place
 from daenkit.base.errors import IncompatibleError, InputError
-from daenkit.base.streams import Purpose, stream
 from daenkit.filters.belief import Belief
 from daenkit.filters.filter import Filter
-from daenkit.filters.problem import Problem, Window
+from daenkit.filters.problem import Problem
 from daenkit.observations.errors import require_invertible, require_resolvable
 from daenkit.observations.observation import Observation
 from daenkit.twin.experiment import Experiment
+from daenkit.twin.world import Datum, World
 
 log = logging.getLogger(__name__)
-
-
-class Datum(NamedTuple):
-    """What the world holds at one analysis time."""
-
-    number: int
-    """The cycle, from 0."""
-    time: float
-    window: Window
-    truth: Vector | None
-    observation: Observation
 
 
 class Cycle(NamedTuple):
@@ -45,57 +32,39 @@ class BlowUp(ArithmeticError):
 def assimilate(experiment: Experiment, repeat: int = 0) -> Iterator[Cycle]:
     """The cycles of one twin, as they are computed. Nothing is scored or written."""
     problem = experiment.problem(repeat)
-    return cycle_through(experiment.filter, problem, data(experiment, problem, repeat))
-
-
-def data(experiment: Experiment, problem: Problem, repeat: int) -> Iterator[Datum]:
-    """The truth and observations of one twin. They do not depend on the filter."""
-    model, obs, seed = experiment.model, experiment.obs, experiment.seed
-    errors = stream(seed, Purpose.OBSERVATION_ERRORS, repeat)
-    schedule = obs.schedule(model, stream(seed, Purpose.NETWORK, repeat))
-    follow = None
-    if experiment.has_truth:
-        follow = experiment.truth.follower(problem, stream(seed, Purpose.TRUTH, repeat))
-    own_errors = obs.sigma is None and obs.covariance is None
-    noise_share = model.default_noise_share
-    previous = 0
-    for number, (step, observation) in enumerate(itertools.islice(schedule, experiment.cycles)):
-        window = Window(previous * model.dt, step - previous)
-        truth = follow(window) if follow else None
-        if truth is not None and not obs.measured:
-            noise = observation.error.sample(errors, 1)[0]
-            values = observation.operator(truth) + (noise_share * noise if own_errors else noise)
-            if not values.dot(values) < np.inf:
-                raise IncompatibleError(
-                    f"the observations of the truth overflow at cycle {number}. "
-                    "Choose another obs.operator."
-                )
-            observation = observation.with_values(values)
-        yield Datum(number, step * model.dt, window, truth, obs.as_assumed(observation))
-        previous = step
+    return cycle_through(experiment.filter, problem, World(experiment, problem, repeat).data())
 
 
 def cycle_through(
     method: Filter, problem: Problem, data: Iterator[Datum], belief: Belief | None = None
 ) -> Iterator[Cycle]:
     """Forecast and analyse for each datum, from the last analysis `belief` or from the start."""
-    shape = (problem.grid.state_size,)
+    is_first = belief is None
     for datum in data:
+        stage, problem.overflow = "forecast", None
         try:
             if not datum.window.steps:
                 forecast = method.first_guess(problem)
             else:
-                forecast = method.forecast(belief or method.start(problem), datum.window, problem)
-            _require_sound(forecast, method, shape)
+                belief = belief or method.start(problem)
+                forecast = method.forecast(belief, datum.window, problem)
+            _require_sound(forecast, method, problem)
+            stage = "analysis"
+            if is_first and datum.observation.size:
+                is_first = False
+                _check_prior(method, forecast, datum.observation, problem)
             belief = _analyse(method, forecast, datum.observation, problem)
-            _require_sound(belief, method, shape)
-        except (np.linalg.LinAlgError, OverflowError, FloatingPointError) as error:
-            if user_place(error):
+            _require_sound(belief, method, problem)
+        except (np.linalg.LinAlgError, OverflowError, FloatingPointError, BlowUp) as error:
+            cause = str(error)
+            if user_place(error) and not isinstance(error, BlowUp):
                 # In the user's own code this may as well be a slip, such as a wrong shape.
                 if datum.number == 0:
                     raise
-                log.warning("counted as a blow-up: %s", explain(error))
-            raise BlowUp(str(error)) from error
+                log.warning("counted as a blow-up: %s", cause := explain(error))
+            cause = _model_fault(problem, belief, datum) or cause
+            where = f"in the {stage} of cycle {datum.number}, at time {datum.time:.10g}"
+            raise BlowUp(f"{where}, {cause}") from error
         yield Cycle(datum, forecast, belief)
         del forecast  # Or it would stay in memory beside the next one.
 
@@ -114,6 +83,25 @@ def _analyse(method: Filter, belief: Belief, observation: Observation, problem: 
         raise
 
 
+def _check_prior(
+    method: Filter, forecast: Belief, observation: Observation, problem: Problem
+) -> None:
+    """Speak up if the prior is too vague for the filter: it dwarfs the data and their errors."""
+    variances = forecast.predict(observation.operator)[1]
+    if not 1e4 * np.max(observation.values**2) < variances.max() < np.inf:
+        return
+    if not problem.initial.variance.max() > 1e-3 * variances.max():
+        return  # The model spread it, and if that is a blow-up it is a result.
+    ratio = np.max(variances / (observation.error.diagonal + np.finfo(float).tiny))
+    doubtful, lost = method.vague_limits
+    subject = f"a prior whose variance is {ratio:.0e} times that of the observation errors"
+    way_out = "Lower prior.variance to what the state can really be, or choose filter=ekf."
+    if ratio > lost:
+        raise IncompatibleError(f"{method} cannot start from {subject}. {way_out}")
+    if ratio > doubtful:
+        log.warning("%s may get its spread wrong from %s. %s", method, subject, way_out)
+
+
 def _check_new_instruments(method: Filter, belief: Belief, observation: Observation) -> None:
     """Refuse errors that would spoil the analysis without making it fail."""
     is_repeated = len(np.unique(observation.operator.indices)) < observation.size
@@ -122,7 +110,23 @@ def _check_new_instruments(method: Filter, belief: Belief, observation: Observat
         require_resolvable(observation, belief.predict(observation.operator)[1], method, 1e11)
 
 
-def _require_sound(belief: Belief, method: Filter, shape: tuple[int]) -> None:
+def _model_fault(problem: Problem, belief: Belief | None, datum: Datum) -> str:
+    """Which state the model lost in this cycle, if it lost any."""
+    if problem.overflow is None or belief is None:
+        return ""
+    before, after = problem.overflow
+    members = [] if belief.members is None else (belief.members == before).all(axis=1)
+    who = "the estimate" if np.array_equal(before, belief.mean) else "a state near the estimate"
+    who = next((f"member {member}" for member in np.flatnonzero(members)), who)
+    worst = int(np.argmax(np.abs(after)))
+    return (
+        f"the model returned {after[worst]:g} in variable {worst} of {who}, whose values lay "
+        f"between {before.min():.3g} and {before.max():.3g} at time {datum.window.time:.10g}"
+    )
+
+
+def _require_sound(belief: Belief, method: Filter, problem: Problem) -> None:
+    shape = (problem.grid.state_size,)
     if not isinstance(belief, Belief) or belief.mean.shape != shape:
         found = (
             f"a mean of shape {belief.mean.shape}"
@@ -134,4 +138,5 @@ def _require_sound(belief: Belief, method: Filter, shape: tuple[int]) -> None:
             f"shape {shape}."
         )
     if not belief.mean.dot(belief.mean) < 1e200:
-        raise BlowUp("the state is no longer finite")
+        worst = int(np.argmax(np.abs(belief.mean)))
+        raise BlowUp(f"variable {worst} of the estimate became {belief.mean[worst]:g}")

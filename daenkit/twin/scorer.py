@@ -1,4 +1,4 @@
-"""Scores gathered over one repeat: traces, time means, forecast skill and the status."""
+"""Scores gathered over one repeat: traces, time means and forecast skill."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import numpy as np
 from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.filters.problem import Problem
 from daenkit.twin.experiment import Experiment
-from daenkit.twin.loop import Cycle, Datum
+from daenkit.twin.loop import Cycle
 from daenkit.twin.scores import (
     BLIND_SCORES,
     TRUTH_SCORES,
@@ -15,8 +15,10 @@ from daenkit.twin.scores import (
     histogram_bins,
     truth_scores,
 )
+from daenkit.twin.world import Datum
 
-LOST_INNOVATION_RATIO = 10.0
+_BY_OBSERVATION = ("innovation_mean", "innovation_rms", "innovation_ratio")
+"""Their time means are over all observations, so a cycle weighs as much as it has of those."""
 
 
 @dataclass(eq=False)
@@ -48,6 +50,9 @@ class Scorer:
         self.problem = problem
         self.names = trace_names(experiment)
         self._diagnostics = tuple(experiment.filter.diagnostics)
+        self._pooled = [self.names.index(name) for name in _BY_OBSERVATION]
+        self._rms, self._count = map(self.names.index, ("innovation_rms", "obs_count"))
+        self._may_lack = np.isin(self.names, ("relative_error", *self._diagnostics))
         self._size = problem.grid.field_size
         self._first = experiment.first_scored
         self._transient = not experiment.model.climate_cycles
@@ -86,28 +91,23 @@ class Scorer:
 
     def add(self, first_cycle: int, scores: Matrix) -> None:
         """Count a block of scores (cycle, name) towards the time means."""
+        values, weights = scores.copy(), np.ones(scores.shape)
+        values[:, self._rms] **= 2
+        weights[:, self._pooled] = scores[:, self._count, None]
+        # These are undefined in some cycles by their nature. Any other NaN spoils its mean.
+        weights[np.isnan(values) & self._may_lack] = 0
+        values = np.where(weights > 0, values * weights, 0.0)
         halfway = (self._first + self.experiment.cycles) // 2
         for row, start in enumerate((self._first, halfway)):
-            part = scores[max(start - first_cycle, 0) :]
-            self.tally.sums[row] += np.nansum(part, axis=0)
-            self.tally.counts[row] += np.sum(~np.isnan(part), axis=0)
+            part = slice(max(start - first_cycle, 0), None)
+            self.tally.sums[row] += values[part].sum(axis=0)
+            self.tally.counts[row] += weights[part].sum(axis=0)
 
     def means(self, later_half: bool = False) -> dict[str, float]:
-        """Time means after the burn-in. Innovation scores skip the cycles without data."""
-        row = int(later_half)
-        return dict(zip(self.names, self.tally.sums[row] / self.tally.counts[row], strict=True))
-
-    def status(self) -> str:
-        """`ok` or `diverged`, judged on the scored cycles and on their later half."""
-        lost = self._is_lost(self.means()) or self._is_lost(self.means(later_half=True))
-        return "diverged" if lost else "ok"
-
-    def _is_lost(self, means: dict[str, float]) -> bool:
-        if not self.experiment.has_truth:
-            return means["innovation_ratio"] > LOST_INNOVATION_RATIO
-        error, reference = means["rmse"], means["rmse_reference"]
-        overconfident = error > reference / 2 and error > 2 * means["spread"]
-        return error > 1.25 * reference or (overconfident and not self._transient)
+        """Time means after the burn-in."""
+        means = self.tally.sums[int(later_half)] / self.tally.counts[int(later_half)]
+        means[self._rms] **= 0.5
+        return dict(zip(self.names, means, strict=True))
 
     def forecast_rmse(self) -> Vector:
         """The RMS error of the free forecasts, by lead."""

@@ -2,9 +2,13 @@
 
 import itertools
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
+
 from daenkit.base.arrays import Generator, Vector
+from daenkit.base.blame import noting
 from daenkit.base.errors import InputError, did_you_mean
 from daenkit.base.kernels import work_clock
 from daenkit.base.settings import Component, schema_of, setting
@@ -13,6 +17,18 @@ from daenkit.models.model import Model
 from daenkit.observations.network import Network
 from daenkit.subspaces.snapshots import require_finite
 from daenkit.twin.nature_run import nature_run
+
+
+@dataclass(eq=False)
+class Follower:
+    """The truth of one twin. With its random stream, `state` is all that it remembers."""
+
+    state: Vector
+    move: Callable[[Vector, Window], Vector]
+
+    def __call__(self, window: Window) -> Vector:
+        self.state = self.move(self.state, window)
+        return self.state
 
 
 class Truth(Component):
@@ -65,23 +81,28 @@ class Truth(Component):
         """A function that gives the truth at the end of each window in turn."""
         if self.path is not None:
             run = nature_run(self.path, problem.model, problem.obs.clock)
-            return lambda window: run.at(round(window.time / run.dt) + window.steps)
+            return Follower(np.empty(0), lambda _, w: run.at(round(w.time / run.dt) + w.steps))
         nature = self._model(problem.model).nature(rng)
         if self.start == "prior":
-            state = problem.initial.mean + problem.initial.covariance.sample(rng, 1)[0]
+            start = problem.initial.mean + problem.initial.covariance.sample(rng, 1)[0]
         else:
-            state = nature.initial_state(rng)
+            with noting("It was to start the truth."):
+                start = nature.initial_state(rng)
+                require_finite(start, nature, "the spin-up", 0.0)
 
-        def follow(window: Window) -> Vector:
-            nonlocal state
+        def move(state: Vector, window: Window) -> Vector:
             if window.steps:
                 started = work_clock()
-                state = nature.simulate(state, *window, rng)
+                try:
+                    state = nature.simulate(state, *window, rng)
+                except Exception as error:
+                    error.add_note("That was in the run of the truth.")
+                    raise
                 problem.model_seconds += work_clock() - started
-            require_finite(state, nature, "The truth")
+            require_finite(state, nature, "the truth", window.time + window.steps * nature.dt)
             return state
 
-        return follow
+        return Follower(start, move)
 
     def _model(self, model: Model) -> Model:
         changes = dict(self.model)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
 import daenkit as dk
-from daenkit.twin.scores import ensemble_crps, gaussian_crps
+from daenkit.twin.scores import add_ranks, ensemble_crps, gaussian_crps
 
 from support import configured, linear_twin
 
@@ -21,7 +21,34 @@ def test_the_ensemble_crps_is_the_double_sum(N, seed):
     members, truth = rng.normal(size=(5, N)), rng.normal(size=5)
     pairs = np.abs(members[:, :, None] - members[:, None]).mean()
     expected = np.abs(members - truth[:, None]).mean() - pairs / 2
-    assert ensemble_crps(np.sort(members), truth) == pytest.approx(expected)
+    fair = expected - pairs / 2 / max(N - 1, 1)
+    assert ensemble_crps(np.sort(members), truth) == pytest.approx((expected, fair))
+
+
+@pytest.mark.parametrize("N", [2, 5, 40])
+def test_the_fair_crps_does_not_depend_on_the_number_of_members(N):
+    draws = np.random.default_rng(0).normal(size=(200_000, N + 1))
+    plain, fair = ensemble_crps(np.sort(draws[:, 1:]), draws[:, 0].copy())
+    assert fair == pytest.approx(np.pi**-0.5, rel=0.01)
+    assert plain == pytest.approx((1 + 1 / N) * np.pi**-0.5, rel=0.01)
+
+
+def test_ties_are_shared_among_their_bins():
+    members, ranks, quantiles = np.zeros((9, 7)), np.zeros(10, int), np.zeros(20, int)
+    members[:2], members[-3:] = -1, 1
+    for cycle in range(1000):
+        add_ranks(members, np.zeros(7), ranks, cycle)
+        gaussian_crps(np.zeros(7), np.zeros(7), np.zeros(7), quantiles, cycle)
+    assert_allclose(ranks / 7000, [0, 0, 0.2, 0.2, 0.2, 0.2, 0.2, 0, 0, 0], atol=0.003)
+    assert_allclose(quantiles / 7000, 0.05, atol=0.003)
+
+
+def test_innovations_are_pooled_over_all_observations(tmp_path):
+    (tmp_path / "y.csv").write_text("time,index,value\n1,0,1\n2,0,-7\n2,1,5\n3,0,\n")
+    line = f"model=linear beta=0 prior.variance=0 obs=file obs.path={tmp_path}/y.csv obs.sigma=2"
+    result = dk.run(configured(f"{line} burn_in=0"), tmp_path)
+    found = [result.mean(f"innovation_{name}") for name in ("rms", "mean", "ratio")]
+    assert found == pytest.approx([5, -1 / 3, 25 / 4])
 
 
 @pytest.mark.parametrize("truth", [-3.0, 0.9, 1.0, 2.5, 40.0])
@@ -30,7 +57,7 @@ def test_the_gaussian_crps_is_the_integral(truth):
     below = integrate.quad(lambda x: cdf(x) ** 2, -60, truth)[0]
     above = integrate.quad(lambda x: (1 - cdf(x)) ** 2, truth, 60)[0]
     histogram = np.zeros(20, dtype=int)
-    crps = gaussian_crps(np.ones(1), np.full(1, 4.0), np.array([truth]), histogram)
+    crps = gaussian_crps(np.ones(1), np.full(1, 4.0), np.array([truth]), histogram, 0)
     assert crps == pytest.approx(below + above, rel=1e-8)
     assert histogram.argmax() == min(int(20 * cdf(truth)), 19)
 
@@ -49,12 +76,14 @@ def test_every_trace_and_mean_follows_from_the_saved_fields(tmp_path):
         "relative_error": rms(result["analysis_mean"] - truth) / rms(truth),
         "spread": rms(members.std(axis=2, ddof=1)),
         "crps": np.abs(members - truth[:, :, None]).mean(axis=(2, 3)) - pairs / 2,
+        "crps_fair": np.abs(members - truth[:, :, None]).mean(axis=(2, 3)) - pairs / 2 * 30 / 29,
         "innovation_mean": innovations.mean(axis=-1),
         "innovation_rms": rms(innovations),
     }
     for name, trace in expected.items():
         assert_allclose(result[name], trace, rtol=1e-9, atol=1e-12, err_msg=name)
-        assert_allclose(result[f"mean_{name}"], trace[:, 70:].mean(axis=1), err_msg=name)
+        mean = rms if name == "innovation_rms" else np.mean
+        assert_allclose(result[f"mean_{name}"], mean(trace[:, 70:], axis=1), err_msg=name)
     ranks = (members < truth[:, :, None]).sum(axis=2)[1, 70:]
     assert_array_equal(result["rank_histogram"][1], np.bincount(ranks.ravel(), minlength=31))
     means = expected["rmse"][:, 70:].mean(axis=1)

@@ -26,7 +26,7 @@ class Score:
     @classmethod
     def of(cls, result: Result) -> "Score":
         errors = result.per_repeat["mean_rmse"]
-        lost = sum(status != "ok" for status in result.status)
+        lost = sum(status in ("diverged", "blew_up") for status in result.status)
         return cls(np.where(np.isnan(errors), np.inf, errors), lost, result)
 
     @property

@@ -92,7 +92,7 @@ def _best(results: list[Result]) -> Best:
     tried: dict[str, dict[int, list[tuple[float, int]]]] = defaultdict(lambda: defaultdict(list))
     for result in results:
         errors = np.nan_to_num(result.per_repeat["mean_rmse"], nan=np.inf)
-        lost = sum(status != "ok" for status in result.status)
+        lost = sum(status in ("diverged", "blew_up") for status in result.status)
         tried[_name(result)][result.settings["N_ens"]].append((float(np.median(errors)), lost))
     return {name: {N: min(runs) for N, runs in each.items()} for name, each in tried.items()}
 

@@ -1,0 +1,61 @@
+"""Whether the scores of a repeat can be taken at face value, and if not, why."""
+
+import math
+from typing import NamedTuple
+
+LOST_INNOVATION_RATIO = 10.0
+
+Means = dict[str, float]
+
+
+class Verdict(NamedTuple):
+    status: str
+    reason: str = ""
+
+
+def judge(whole: Means, later_half: Means, has_climate: bool) -> Verdict:
+    """The verdict on a repeat that ran to its end, from its time means."""
+    spans = {"": whole, "in the later half, ": later_half}
+    for status, test in (("diverged", _divergence), ("overconfident", _overconfidence)):
+        for span, means in spans.items():
+            if reason := test(means, has_climate):
+                return Verdict(status, span + reason)
+    if "rmse" not in whole and not whole["obs_count"]:
+        return Verdict("unscored", "there is no truth, and no observation after the burn-in")
+    needed = ("rmse", "rmse_reference") if "rmse" in whole else ("innovation_rms",)
+    for name in (*needed, "spread"):
+        if not math.isfinite(whole[name]):
+            return Verdict("unscored", f"{name} is not finite in every cycle")
+    return Verdict("ok")
+
+
+def _divergence(means: Means, has_climate: bool) -> str:
+    if "rmse" not in means:
+        return _misfit(means)
+    error, reference, spread = means["rmse"], means["rmse_reference"], means["spread"]
+    if error > 1.25 * reference:
+        return f"the RMSE of {error:.3g} exceeds the {reference:.3g} that no data would give"
+    if has_climate and error > reference / 2 and error > 2 * spread:
+        return _far_off(means)
+    return ""
+
+
+def _overconfidence(means: Means, has_climate: bool) -> str:
+    """A filter that claims no spread at all, as a free run, makes no claim to be wrong about."""
+    if "rmse" not in means or not means["rmse"] > 4 * means["spread"] > 0:
+        return ""
+    is_far_off = has_climate and means["rmse"] > means["rmse_reference"] / 4
+    return _far_off(means) if is_far_off or _misfit(means) else ""
+
+
+def _far_off(means: Means) -> str:
+    return (
+        f"the RMSE is {means['rmse']:.3g} and the spread only {means['spread']:.3g}, "
+        f"where no data would give {means['rmse_reference']:.3g}"
+    )
+
+
+def _misfit(means: Means) -> str:
+    if (ratio := means["innovation_ratio"]) > LOST_INNOVATION_RATIO:
+        return f"the squared innovations are {ratio:.3g} times their expected size"
+    return ""

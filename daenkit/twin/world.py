@@ -1,0 +1,83 @@
+"""The truth and the data of one twin. They do not depend on the filter."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from daenkit.base.arrays import Vector
+from daenkit.base.errors import IncompatibleError
+from daenkit.base.streams import Purpose, stream
+from daenkit.filters.problem import Problem, Window
+from daenkit.observations.observation import Observation
+from daenkit.twin.experiment import Experiment
+from daenkit.twin.truth import Follower
+
+
+class Datum(NamedTuple):
+    """What the world holds at one analysis time."""
+
+    number: int
+    """The cycle, from 0."""
+    time: float
+    window: Window
+    truth: Vector | None
+    observation: Observation
+
+
+@dataclass(eq=False)
+class Position:
+    """How far a world has come. Another processor would not arrive here by running it again."""
+
+    truth: Vector | None
+    streams: list[dict[str, Any]]
+
+
+class World:
+    def __init__(self, experiment: Experiment, problem: Problem, repeat: int) -> None:
+        self.experiment, self.repeat = experiment, repeat
+        self._nature = stream(experiment.seed, Purpose.TRUTH, repeat)
+        self._errors = stream(experiment.seed, Purpose.OBSERVATION_ERRORS, repeat)
+        has_truth = experiment.has_truth
+        self._follow = experiment.truth.follower(problem, self._nature) if has_truth else None
+
+    @property
+    def position(self) -> Position | None:
+        """That after the last datum. None if a subclass of Truth keeps its state to itself."""
+        streams = [dict(rng.bit_generator.state) for rng in (self._nature, self._errors)]
+        if isinstance(self._follow, Follower):
+            return Position(self._follow.state, streams)
+        return None if self._follow else Position(None, streams)
+
+    def move_to(self, position: Position) -> None:
+        self._nature.bit_generator.state, self._errors.bit_generator.state = position.streams
+        if isinstance(self._follow, Follower) and position.truth is not None:
+            self._follow.state = position.truth
+
+    def data(self, first: int = 0) -> Iterator[Datum]:
+        """From the cycle `first` on, which must follow the present position."""
+        experiment, previous = self.experiment, 0
+        model, obs = experiment.model, experiment.obs
+        schedule = obs.schedule(model, stream(experiment.seed, Purpose.NETWORK, self.repeat))
+        for number, (step, observation) in enumerate(itertools.islice(schedule, experiment.cycles)):
+            window, previous = Window(previous * model.dt, step - previous), step
+            if number < first:
+                continue
+            truth = self._follow(window) if self._follow else None
+            if truth is not None and not obs.measured:
+                observation = observation.with_values(self._observe(truth, observation, number))
+            yield Datum(number, step * model.dt, window, truth, obs.as_assumed(observation))
+
+    def _observe(self, truth: Vector, instruments: Observation, cycle: int) -> Vector:
+        obs, noise = self.experiment.obs, instruments.error.sample(self._errors, 1)[0]
+        if obs.sigma is None and obs.covariance is None:
+            noise = self.experiment.model.default_noise_share * noise
+        values = instruments.operator(truth) + noise
+        if not values.dot(values) < np.inf:
+            raise IncompatibleError(
+                f"the observations of the truth overflow at cycle {cycle}. "
+                "Choose another obs.operator."
+            )
+        return values

@@ -28,7 +28,7 @@ def imports(source):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             assert not node.level, f"{source} has a relative import"
-            yield node.module.split(".")
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
 
 
 @pytest.mark.parametrize("layer", LAYERS)
@@ -47,5 +47,5 @@ def test_every_package_is_a_layer():
 def test_reports_run_no_filter():
     for source in (source for source in SOURCES if source.parts[0] == "reports"):
         for package, *inside in imports(source):
-            runs = inside[:1] in (["filters"], ["runner"]) or inside == ["twin", "loop"]
+            runs = inside[:1] in (["filters"], ["runner"]) or inside[:2] == ["twin", "loop"]
             assert package != "daenkit" or not runs, source

@@ -13,7 +13,7 @@ from daenkit.cli.main import failure_message
 from daenkit.cli.plan import Job
 from daenkit.cli.workers import Died, map_unordered
 from daenkit.runner.job import write_result
-from daenkit.twin.config import from_config
+from daenkit.twin.config import from_config, outside_code
 
 
 class Outcome(NamedTuple):
@@ -26,7 +26,8 @@ def execute(
 ) -> Generator[tuple[Job, Outcome] | None, None, None]:
     """Each job with its outcome as it ends, and None twice a second while none does."""
     work = functools.partial(_run_job, folder=folder, command=command)
-    with contextlib.closing(map_unordered(work, jobs, workers)) as answers:
+    may_fork = not any(outside_code(job.config) for job in jobs)
+    with contextlib.closing(map_unordered(work, jobs, workers, may_fork)) as answers:
         for ended in answers:
             if ended and isinstance(ended[1], Died):
                 ended = ended[0], _died(ended[0], folder, ended[1])
@@ -52,12 +53,14 @@ def _run_job(job: Job, folder: Path, command: str) -> Outcome:
     try:
         experiment = from_config(job.config)
         if experiment.file_name != job.file_name:
-            raise InputError("an input file changed after the sweep began. Run the command again.")
+            raise InputError(
+                "an input file or some code changed after the sweep began. Run the command again."
+            )
         write_result(experiment, folder, threads=1, progress=None, command=command)
     except IncompatibleError as error:
-        return Outcome("skipped", str(error))
+        return Outcome("skipped", failure_message(error))
     except (Exception, SystemExit) as error:
-        reason = str(error) if isinstance(error, InputError) else failure_message(error)
+        reason = failure_message(error)
         return record_failure(job, folder, reason, traceback.format_exc())
     failure_path(job, folder).unlink(missing_ok=True)
     return Outcome("done")

@@ -9,10 +9,11 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from daenkit.base.errors import IncompatibleError, InputError, did_you_mean
-from daenkit.base.settings import SHARED_KEYS, Component, schema_of, setting
+from daenkit.base.settings import SHARED_KEYS, Component, schema_of, setting, shares
 from daenkit.cli.catalogue import options
 from daenkit.cli.compose import Composer, Composition, merge
 from daenkit.cli.overrides import DELETE
+from daenkit.cli.sharing import hoist_shared, is_own, settle_shared
 from daenkit.models.model import Model
 from daenkit.results.reader import flatten
 from daenkit.twin.config import (
@@ -58,7 +59,7 @@ def job_config(
     """
     config = copy.deepcopy(composition.config)
     given = set(composition.user_keys)
-    _hoist_shared(config, given)
+    hoisted = hoist_shared(config, given)
     for key, value in values.items():
         _assign(config, key, value)
         if value is DELETE:
@@ -72,26 +73,16 @@ def job_config(
         launch["out"] = str(launch["out"])
     for group in (*CHOICES, *SECTIONS):
         _drop_foreign_keys(composer, config, group, given)
+    settle_shared(config, given | hoisted, values.keys())
     _shorten_burn_in(config, given, values)
     _shrink_defaults(config, given)
     kept = {key for key in given - read if key.rpartition(".")[2] not in _IDENTITY}
     return config, Launch(**launch), kept - launch.keys()
 
 
-def _hoist_shared(config: Config, given: set[str]) -> None:
-    """`N_ens` in a filter's own file is that filter's default for the top-level key."""
-    for group in CHOICES:
-        for name in SHARED_KEYS:
-            if name in config[group] and "${" not in str(config[group][name]):
-                value = config[group].pop(name)
-                given.discard(f"{group}.{name}")
-                if name not in given:
-                    config[name] = value
-
-
 def _assign(config: Config, key: str, value: Any) -> None:
     group, dot, name = key.partition(".")
-    if group in CHOICES and name in SHARED_KEYS:
+    if group in CHOICES and name in SHARED_KEYS and not is_own(config, group, name):
         raise InputError(f"unknown key {key}. Did you mean {name}?")
     if dot and name != "" and not isinstance(config.get(group, {}), dict):
         raise InputError(f"unknown key {key}: {group} is a value, not a section.")
@@ -133,7 +124,7 @@ def _drop_foreign_keys(composer: Composer, config: Config, group: str, given: se
         key, value = f"{group}.{name}", section.pop(name)
         if not any(other == key or other.startswith(f"{key}.") for other in given):
             continue
-        takers = _takers(composer, group, name)
+        takers = takers_of(composer, group, name)
         if not takers:
             raise _unknown(key, [*(f"{group}.{name}" for name in own), *SHARED_KEYS, *RUN_KEYS])
         _check_as_any(takers, name, value)
@@ -147,11 +138,11 @@ def _drop_foreign_keys(composer: Composer, config: Config, group: str, given: se
 
 
 def _own_keys(config: Config, group: str) -> list[str]:
-    schema = schema_of(section_class(group, config.get(group, {})))
-    return [name for name in schema if name not in SHARED_KEYS]
+    cls = section_class(group, config.get(group, {}))
+    return [name for name in schema_of(cls) if not shares(cls, name)]
 
 
-def _takers(composer: Composer, group: str, name: str) -> dict[str, type[Component]]:
+def takers_of(composer: Composer, group: str, name: str) -> dict[str, type[Component]]:
     """The options of `group` that have the setting `name`."""
     takers = {}
     for option in options(group, composer.config_dirs) if group in CHOICES else ():
@@ -184,6 +175,8 @@ def _shorten_burn_in(config: Config, given: set[str], values: dict[str, Any]) ->
     burn_in, cycles = config.get("burn_in"), fixed or config.get("cycles")
     if is_default and isinstance(burn_in, int) and isinstance(cycles, int | float) and cycles >= 1:
         config["burn_in"] = min(burn_in, cycles // 2)
+    if fixed:
+        config["cycles"] = fixed
 
 
 def _shrink_defaults(config: Config, given: set[str]) -> None:

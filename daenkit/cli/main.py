@@ -12,7 +12,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from daenkit.base.code import explain, user_place
+from daenkit.base.blame import explain, user_place, with_notes
 from daenkit.base.errors import InputError, did_you_mean
 from daenkit.base.version import VERSION
 
@@ -68,7 +68,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return status
     except InputError as error:
-        logger.error("%s", error)
+        logger.error("%s", failure_message(error))
         return 2
     except KeyboardInterrupt as interrupt:
         print(f"interrupted. {interrupt}".strip(), file=sys.stderr)
@@ -89,7 +89,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def failure_message(error: BaseException) -> str:
-    """One line on an error that the machine or the user's code raised."""
+    """One line on an error that the input, the machine or the user's code caused."""
+    if isinstance(error, InputError):
+        return with_notes(str(error), error)
     if isinstance(error, MemoryError):
         return "out of memory. Lower N_ens, r, model.size or workers."
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):

@@ -10,13 +10,14 @@ from typing import Any
 
 from daenkit.base.checks import spell
 from daenkit.base.errors import IncompatibleError, InputError
-from daenkit.base.settings import SHARED_KEYS, schema_of
+from daenkit.base.settings import SHARED_KEYS
 from daenkit.cli.catalogue import GROUPS
 from daenkit.cli.compose import Composer, Composition
+from daenkit.cli.idle_keys import effective_keys, report_idle_keys
 from daenkit.cli.keys import Launch, Shared, job_config
 from daenkit.cli.overrides import DELETE, Axis, parse
 from daenkit.results.reader import flatten
-from daenkit.twin.config import Config, from_config, section_class, to_config
+from daenkit.twin.config import Config, from_config, to_config
 from daenkit.twin.experiment import Experiment
 
 log = logging.getLogger(__name__)
@@ -87,7 +88,7 @@ def make_plan(composer: Composer, overrides: Sequence[str], multirun: bool) -> P
         elif launch.settings() != plan.launch.settings():
             raise InputError("out, workers and pack hold for a whole sweep. Give each one value.")
         config, name = to_config(experiment), experiment.file_name
-        effective |= _effective_keys(config)
+        effective |= effective_keys(config)
         overruled |= {k: why for k, why in experiment.obs.overruled().items() if k in keys}
         plan.duplicates += name in jobs
         jobs.setdefault(name, Job(config, name, swept))
@@ -95,7 +96,13 @@ def make_plan(composer: Composer, overrides: Sequence[str], multirun: bool) -> P
         label, reason = plan.skipped[0]
         raise InputError(f"no job of this sweep can run. {label}: {reason}")
     plan.jobs = list(jobs.values())
-    _warn_without_effect(given | (axes.keys() & {"subspace"}), effective, plan)
+    idle, config = (given | (axes.keys() & {"subspace"})) - effective, plan.jobs[0].config
+    report_idle_keys(idle, axes.keys(), config, composer, plan.is_sweep)
+    for text in () if plan.is_sweep else plan.hydra_overrides:
+        log.warning("%s has no effect on a single run.", text)
+    obs = config["obs"]
+    if obs.get("path") and obs.get("sigma") and "obs.sigma" not in given:
+        log.info("values without a sigma in the file get the default obs.sigma=%g.", obs["sigma"])
     for key, reason in overruled.items():
         log.warning("%s is overruled: %s.", key, reason)
     return plan
@@ -166,39 +173,6 @@ def _build(config: Config) -> Experiment:
     experiment = from_config(config)
     Shared(**{name: config[name] for name in SHARED_KEYS if name in config})
     return experiment
-
-
-def _effective_keys(config: Config) -> set[str]:
-    nested = {
-        f"{k}.{name}" for k, part in config.items() if isinstance(part, dict) for name in part
-    }
-    return {*config, *nested, *flatten(config)}
-
-
-def _warn_without_effect(given: set[str], effective: set[str], plan: Plan) -> None:
-    if not plan.is_sweep:
-        for text in plan.hydra_overrides:
-            log.warning("%s has no effect on a single run.", text)
-    config = plan.jobs[0].config
-    for key in sorted(given - effective):
-        where = "any job of this sweep" if plan.is_sweep else f"this run: {_why_idle(key, config)}"
-        log.warning("%s has no effect on %s.", key, where)
-    obs = config["obs"]
-    if obs.get("path") and obs.get("sigma") and "obs.sigma" not in given:
-        log.info("values without a sigma in the file get the default obs.sigma=%g.", obs["sigma"])
-
-
-def _why_idle(key: str, config: Config) -> str:
-    group, _, name = key.partition(".")
-    if key in SHARED_KEYS:
-        takes_r = key == "r" and "subspace" in config
-        group, name = "model" if key == "K" else "subspace" if takes_r else "filter", key
-    if group not in config:
-        owner = "obs" if group == "truth" else "filter"
-        return f"{owner}={config[owner]['name']} has no {group}"
-    if name.partition(".")[0] in schema_of(section_class(group, config[group])):
-        return f"the other {group}.* settings leave it unused"
-    return f"{group}={config[group]['name']} does not take it"
 
 
 def with_jobs(plan: Plan, jobs: list[Job]) -> Plan:

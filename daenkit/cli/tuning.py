@@ -86,7 +86,8 @@ def _warn(contest: Contest) -> None:
         return
     if winner.lost:
         log.warning(
-            "every candidate%s diverged or blew up in some repeat. Try other values.", where
+            "every candidate%s diverged, blew up or was far off in some repeat. Try other values.",
+            where,
         )
     rival = min(contest.candidates, key=lambda candidate: candidate.score)
     if rival.score < winner.score:

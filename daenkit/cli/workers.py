@@ -7,10 +7,13 @@ import os
 import signal
 import sys
 import threading
-import time
-from collections.abc import Callable, Generator, Sequence
+import types
+from collections.abc import Callable, Generator, Iterator, Sequence
 from multiprocessing.connection import Connection, wait
 from typing import Any, Generic, NamedTuple, TypeVar
+
+from daenkit.base.files import pinned_files
+from daenkit.base.system import handling, start_method
 
 Task = TypeVar("Task")
 
@@ -22,9 +25,12 @@ class Died(NamedTuple):
 
 
 def map_unordered(
-    function: Callable[[Task], Any], tasks: Sequence[Task], workers: int
+    function: Callable[[Task], Any], tasks: Sequence[Task], workers: int, may_fork: bool = False
 ) -> Generator[tuple[Task, Any] | None, None, None]:
     """Each task with its answer as it finishes, and None twice a second while none does.
+
+    Forking spares each worker a second of imports. Allow it only if the workers run none but
+    daenkit's code: the threads of a model that has run here would be missing in them.
 
     A library pool would do but for one thing: when a worker is killed, those of the standard
     library and of joblib give up every task in flight, and cannot say which one was the cause.
@@ -35,7 +41,7 @@ def map_unordered(
     try:
         while waiting or busy:
             while waiting and len(busy) < workers:
-                started.append(worker := _Worker(function))
+                started.append(worker := _Worker(function, may_fork))
                 worker.give(waiting.pop())
                 busy[worker.pipe] = worker
             ready = wait(list(busy), timeout=0.5)
@@ -64,12 +70,13 @@ _LOGGED = object()
 class _Worker(Generic[Task]):
     task: Task
 
-    def __init__(self, function: Callable[[Task], Any]) -> None:
-        # Forking spares each worker a second of imports, but is safe only on Linux.
-        context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    def __init__(self, function: Callable[[Task], Any], may_fork: bool) -> None:
+        context: Any = multiprocessing.get_context(start_method(may_fork))
         self.pipe, theirs = context.Pipe()
-        self.process = context.Process(target=_serve, args=(function, theirs, os.getpid()))
-        self.process.start()
+        self.process = context.Process(target=_serve, args=(function, theirs))
+        # Ctrl-C is the parent's to handle, even while a worker still imports.
+        with handling(signal.SIG_IGN, signal.SIGINT), _without_main_module():
+            self.process.start()
         theirs.close()
 
     def is_alive(self) -> bool:
@@ -99,6 +106,16 @@ class _Worker(Generic[Task]):
         self.process.join()
 
 
+@contextlib.contextmanager
+def _without_main_module() -> Iterator[None]:
+    """Or a new interpreter would run the user's script again, which need have no main guard."""
+    main, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
+
+
 class _Forward(logging.Handler):
     """Hands a worker's messages to the parent, which owns the terminal."""
 
@@ -111,22 +128,23 @@ class _Forward(logging.Handler):
         self.pipe.send(logging.makeLogRecord({**fields, "msg": record.getMessage()}))
 
 
-def _serve(function: Callable[[Any], Any], pipe: Connection, parent: int) -> None:
-    # Ctrl-C is the parent's to handle. Its SIGTERM unwinds the job, which removes its draft.
+def _serve(function: Callable[[Any], Any], pipe: Connection) -> None:
+    # The parent's SIGTERM unwinds the job, which removes its draft.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.stdout = sys.stderr = sys.__stderr__  # The parent's stdout is for its table alone.
-    threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
+    threading.Thread(target=_die_with_parent, daemon=True).start()
     logger = logging.getLogger("daenkit")
     logger.handlers, logger.propagate = [_Forward(pipe)], False
     logger.setLevel(logging.INFO)
-    with contextlib.suppress(KeyboardInterrupt, EOFError, OSError):
+    # What the first job loaded serves all later ones, even if its files are edited meanwhile.
+    with contextlib.suppress(KeyboardInterrupt, EOFError, OSError), pinned_files():
         while True:
             pipe.send(function(pipe.recv()))
     os._exit(1)
 
 
-def _die_with(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.1)
-    os._exit(1)
+def _die_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

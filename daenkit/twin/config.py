@@ -1,13 +1,13 @@
 """An experiment as a plain nested dictionary, with the command line's keys, and back."""
 
-import functools
 import re
 from dataclasses import MISSING
 from typing import Any, cast
 
-from daenkit.base.code import explain, import_quietly
+from daenkit.base.blame import explain
 from daenkit.base.errors import InputError, did_you_mean
-from daenkit.base.settings import SHARED_KEYS, Component, is_builtin, schema_of
+from daenkit.base.settings import SHARED_KEYS, Component, is_builtin, schema_of, shares
+from daenkit.base.user_code import load_module
 from daenkit.filters.filter import Filter
 from daenkit.filters.prior import Prior
 from daenkit.models.model import Model
@@ -38,6 +38,7 @@ RUN_KEYS = ("cycles", "burn_in", "seed", "repeats")
 def to_config(experiment: Experiment) -> Config:
     """Every setting that affects the result, defaults included."""
     config: Config = {}
+    implied: Config = {}
     for key, part in experiment.settings().items():
         if not isinstance(part, Component):
             config[key] = part
@@ -46,7 +47,12 @@ def to_config(experiment: Experiment) -> Config:
         target = {"name": part.name, "_target_": f"{cls.__module__}.{cls.__qualname__}"}
         config[key] = target if key in CHOICES else {}
         for name, value in part.settings().items():
-            (config if name in SHARED_KEYS else config[key])[name] = value
+            if not shares(cls, name) or config.setdefault(name, value) != value:
+                config[key][name] = value
+            if name in SHARED_KEYS and schema_of(cls)[name].shared is None:
+                implied[name] = value
+    # Reports may ask for such a setting by its top-level name.
+    config |= {name: value for name, value in implied.items() if name not in config}
     return config
 
 
@@ -85,7 +91,8 @@ def build(group: str, config: Config) -> Component:
     section = config[group]
     cls = section_class(group, section)
     schema = schema_of(cls)
-    values = {name: config[name] for name in SHARED_KEYS if name in schema and name in config}
+    takes = [name for name in SHARED_KEYS if name in schema and schema[name].shared is not False]
+    values = {name: config[name] for name in takes if name in config}
     values |= {k: v for k, v in section.items() if k not in ("name", "_target_")}
     for name in values.keys() - schema.keys():
         raise InputError(f"unknown key {group}.{name}.{did_you_mean(name, schema)}")
@@ -98,11 +105,10 @@ def build(group: str, config: Config) -> Component:
     return component
 
 
-@functools.cache
 def _locate(target: str, group: str) -> type[Component]:
     module, _, name = target.rpartition(".")
     try:
-        cls = getattr(import_quietly(module), name)
+        cls = getattr(load_module(module), name)
     except InputError:
         raise
     except Exception as error:

@@ -129,3 +129,19 @@ def test_a_full_disk_gets_a_message_and_leaves_no_result(start, cli, tmp_path, f
     assert "Free some space" in err
     assert "Traceback" not in err
     assert [path.name for path in (tmp_path / "o").iterdir() if path.suffix != ".txt"] == []
+
+
+THREADED = """
+import concurrent.futures
+
+pool = concurrent.futures.ThreadPoolExecutor(1)
+
+def step(x, t, dt):
+    return pool.submit(lambda: 0.9 * x).result(timeout=20)
+"""
+
+
+def test_a_model_with_threads_of_its_own_runs_in_a_sweep(cli, tmp_path):
+    (tmp_path / "threaded.py").write_text(THREADED)
+    done = cli(f"run -m {MODEL} model.step=threaded.py:step seed=0,1 workers=1")
+    assert done.status == 0, done.err

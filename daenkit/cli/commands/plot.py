@@ -5,7 +5,7 @@ against the swept key and against the cost, with a heat map where that suits.
 
 examples:
   daenkit plot outputs/sweep -o sweep.pdf
-  daenkit plot outputs/sweep --x N_ens --best beta --score crps
+  daenkit plot outputs/sweep --x N_ens --best beta --score crps_fair
 """
 
 import argparse
@@ -61,6 +61,8 @@ def main(arguments: argparse.Namespace) -> int:
             figure = run_figure(results[0], arguments.repeat)
             output = output or results[0].path.with_suffix(".png")
         else:
+            if arguments.score == "crps":
+                log.warning("crps counts against small ensembles. Compare by --score crps_fair.")
             options = (arguments.x, arguments.best, arguments.score, arguments.cost)
             figure = sweep_figure(results, *options)
             folder = Path(os.path.expanduser(arguments.paths[0]))

@@ -94,17 +94,22 @@ def test_the_adaptive_factor_is_recorded_and_resumed(name, tmp_path, monkeypatch
     factor = first_cycle(line).analysis.diagnostics["inflation_factor"]
 
     def interrupt(done):
-        if done == 30:
+        if done == 66:
             raise KeyboardInterrupt
 
     monkeypatch.setattr(job, "CHECKPOINT_SECONDS", 0.0)
     monkeypatch.setattr(job, "CHECKPOINT_SHARE", np.inf)
-    experiment = configured(f"{SMALL} {line} cycles=40")
+    experiment = configured(f"{SMALL} {line} cycles=70")
     with pytest.raises(KeyboardInterrupt):
         dk.run(experiment, tmp_path / "cut", progress=interrupt)
     whole = dk.run(experiment, tmp_path / "whole")
     assert whole["inflation_factor"][0, 0] == factor
-    assert same_numbers(dk.run(experiment, tmp_path / "cut"), whole)
+    # A checkpoint follows each block of 64 cycles. A factor lost there would fall back to 1.5 or 1.
+    assert whole["inflation_factor"][0, 63] not in (1, 1.5)
+    seen = []
+    resumed = dk.run(experiment, tmp_path / "cut", progress=seen.append)
+    assert seen == list(range(65, 71))
+    assert same_numbers(resumed, whole)
 
 
 @pytest.mark.parametrize("name", ["etkf", "coffee"])

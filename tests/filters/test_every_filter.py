@@ -1,5 +1,10 @@
-"""What must hold for each filter in conf/filter. A new filter is tested here without an edit."""
+"""What must hold for each filter in conf/filter.
 
+A new filter is tested here without an edit, and is expected to run wherever it is not listed as
+refused. The lists are written out, as a list read from the filters would agree with any refusal.
+"""
+
+import copy
 import dataclasses
 
 import numpy as np
@@ -9,12 +14,31 @@ from numpy.testing import assert_allclose, assert_array_equal
 import daenkit as dk
 from daenkit.base.settings import schema_of
 from daenkit.runner import job
-from daenkit.twin.loop import Datum, cycle_through
+from daenkit.twin.loop import Datum, cycle_through, data
 
-from support import FILTERS, MODELS, analyses, configured, observation_of, same_numbers
+from support import FILTERS, MODELS, ROOT, analyses, configured, observation_of, same_numbers
 
 SMALL = "model=linear model.size=12 obs.stride=3 r=6 N_ens=10 cycles=6"
 BLIND = {"free", "climatology"}
+KRYLOV = {"cg_enkf", "cg_vkf", "lbfgs_enkf"}
+REDUCED = {"reduced_ekf", "reduced_enkf", "reduced_kf", "reduced_ukf", "rokf"}
+
+NEED_LINEARITY = {"kf", "reduced_kf"}
+NEED_A_GRID = {"letkf", "spectral_enkf"}
+NEED_AN_INVERTIBLE_Q = KRYLOV | REDUCED
+NEED_INDEPENDENT_ERRORS = {"letkf"}
+NEED_TWO_MEMBERS = {"poenkf"}  # And every EnsembleFilter.
+LOSE_TINY_ERRORS = KRYLOV | REDUCED
+LOSE_TINY_REPEATED_ERRORS = LOSE_TINY_ERRORS | {
+    *("coffee", "denkf", "eakf", "ekf", "etkf", "kf"),
+    *("letkf", "poenkf", "rrsqrt", "spectral_enkf", "var3d"),
+}
+
+NONLINEAR_MODELS = {"advection", "custom", "ks", "lorenz2", "lorenz63", "lorenz96", "qg"}
+MODEL_SETTINGS = {
+    "custom": f"\"model.step='{ROOT}/examples/my_model.py:step'\" model.size=8 model.dt=0.05 "
+    "model.shape=[8] model.spin_up=20 model.climate_length=40 subspace.snapshots=40"
+}
 
 every_filter = pytest.mark.parametrize("name", FILTERS)
 
@@ -42,17 +66,32 @@ def on(network, name):
     return dataclasses.replace(small(name), obs=network)
 
 
+def reason_to_refuse(model, name):
+    if model in NONLINEAR_MODELS and name in NEED_LINEARITY:
+        return f"is for linear problems, and model={model} is not linear"
+    if model == "advection" and name in NEED_AN_INVERTIBLE_Q:
+        return "must invert Q"
+    if model == "lorenz63" and name in NEED_A_GRID:
+        return "needs distances"
+    return None
+
+
 @every_filter
 @pytest.mark.parametrize("model", MODELS)
 def test_every_model_and_filter_runs_or_is_refused_with_a_way_out(model, name, tmp_path):
-    try:
-        result = dk.run(configured(f"model={model} filter={name} cycles=2"), tmp_path, threads=1)
-    except dk.IncompatibleError as refusal:
-        assert "=" in str(refusal)
-        assert ". " in str(refusal)
-    else:
-        assert np.isfinite(result["rmse"]).all()
-        assert np.isfinite(result["spread"]).all()
+    line = f"model={model} filter={name} cycles=2 {MODEL_SETTINGS.get(model, '')}"
+    if reason := reason_to_refuse(model, name):
+        with pytest.raises(dk.IncompatibleError, match=rf"filter={name} {reason}.*\. .*filter="):
+            configured(line)
+        return
+    result = dk.run(configured(line), tmp_path, threads=1)
+    assert np.isfinite(result["rmse"]).all()
+    assert np.isfinite(result["spread"]).all()
+
+
+def test_a_custom_model_without_its_function_is_refused_with_a_way_out():
+    with pytest.raises(dk.IncompatibleError, match=r"needs your function.*model.step=.*\. Give"):
+        configured("model=custom")
 
 
 @every_filter
@@ -89,12 +128,12 @@ def test_an_interrupted_run_resumes_to_the_same_bits(name, tmp_path, monkeypatch
 def test_a_missing_value_is_the_same_as_no_instrument(name, length):
     shared = {"sigma": 0.3, "correlation_length": length}
     gappy = Gappy(indices=[0, 2, 7], gaps=[[cycle, 1] for cycle in range(6)], **shared)
-    try:
-        experiment = on(gappy, name)
-    except dk.IncompatibleError as refusal:
-        assert length and "correlat" in str(refusal)
+    if length and name in NEED_INDEPENDENT_ERRORS:
+        with pytest.raises(dk.IncompatibleError, match="needs independent .* correlated"):
+            on(gappy, name)
         return
-    assert_allclose(analyses(experiment), analyses(on(Gappy(indices=[0, 7], **shared), name)))
+    without = Gappy(indices=[0, 7], **shared)
+    assert_allclose(analyses(on(gappy, name)), analyses(on(without, name)))
 
 
 @every_filter
@@ -106,6 +145,10 @@ def test_a_cycle_without_observations_keeps_the_mean_and_the_spread(name, empty)
     _, forecast, analysis = cycles[empty]
     assert_allclose(analysis.mean, forecast.mean, atol=1e-12)
     assert analysis.variance.sum() >= 0.1 * forecast.variance.sum()
+    # Only a subspace smaller than the state may drop any of the spread.
+    whole = dataclasses.replace(small(name, "r=12 cycles=4"), obs=network)
+    _, forecast, analysis = list(dk.assimilate(whole))[empty]
+    assert_allclose(analysis.variance, forecast.variance, rtol=1e-9)
 
 
 @every_filter
@@ -118,13 +161,11 @@ def test_observations_at_time_zero_are_assimilated_without_a_forecast(name):
 
 @every_filter
 def test_one_member_is_refused_or_gives_finite_numbers(name):
-    try:
-        experiment = small(name, "N_ens=1")
-    except dk.IncompatibleError as refusal:
-        assert "N_ens=1" in str(refusal)
+    if name in NEED_TWO_MEMBERS or isinstance(small(name).filter, dk.EnsembleFilter):
+        with pytest.raises(dk.IncompatibleError, match="N_ens=1 is too few"):
+            small(name, "N_ens=1")
     else:
-        assert not isinstance(experiment.filter, dk.EnsembleFilter)
-        assert np.isfinite(analyses(experiment)).all()
+        assert np.isfinite(analyses(small(name, "N_ens=1"))).all()
 
 
 @every_filter
@@ -150,11 +191,11 @@ def test_a_changed_interval_changes_times_and_forecasts(name, tmp_path):
 
 @every_filter
 def test_correlated_errors_are_used_or_refused_but_never_ignored(name):
-    try:
-        told = small(name, "obs.correlation_length=6")
-    except dk.IncompatibleError as refusal:
-        assert "correlat" in str(refusal)
+    if name in NEED_INDEPENDENT_ERRORS:
+        with pytest.raises(dk.IncompatibleError, match="needs independent .* correlated"):
+            small(name, "obs.correlation_length=6")
         return
+    told = small(name, "obs.correlation_length=6")
     hidden = small(name, "obs.correlation_length=6 obs.assume_diagonal=true")
     assert np.allclose(analyses(told)[0], analyses(hidden)[0]) == (name in BLIND)
 
@@ -177,27 +218,53 @@ def test_inflation_scales_the_spread_and_one_changes_no_bit(name):
         analyses(small(name, extra)) for extra in ("", "filter.inflation=1", "filter.inflation=1.5")
     )
     assert_array_equal(one, plain)
+    assert_allclose(wide[0][0], plain[0][0], atol=1e-12)
     assert_allclose(wide[1][0], 2.25 * plain[1][0])
 
 
+def contents(thing):
+    """Copies of all that can be read from an observation or a belief."""
+    if isinstance(thing, dk.Observation):
+        found = {"values": thing.values, "positions": thing.positions}
+        found |= {"H": thing.operator(np.eye(12)), "R": thing.error.dense()}
+    else:
+        keys = ("mean", "variance", "members", "modes", "diagnostics")
+        found = {key: getattr(thing, key, None) for key in keys}
+        if hasattr(thing, "covariance"):
+            found["covariance"] = thing.covariance.dense()
+    return copy.deepcopy(found)
+
+
 @every_filter
-def test_a_filter_changes_neither_beliefs_nor_observations(name):
-    kept = []
-    for cycle in dk.assimilate(small(name)):
-        arrays = [cycle.datum.observation.values, cycle.analysis.mean, cycle.analysis.members]
-        kept += [(array, array.copy()) for array in arrays if array is not None]
-    for array, copy in kept:
-        assert_array_equal(array, copy)
+@pytest.mark.parametrize("inflate", [False, True])
+def test_a_filter_changes_neither_beliefs_nor_observations(name, inflate):
+    experiment = small(name, "prior.mean=1")
+    method, problem, kept = experiment.filter, experiment.problem(), []
+    if inflate and "inflation" in method.settings():
+        method = dataclasses.replace(method, inflation=1.5)
+
+    def noted(thing):
+        kept.append((thing, contents(thing)))
+        return thing
+
+    noted(problem.initial)
+    belief = noted(method.start(problem))
+    for datum in data(experiment, problem, 0):
+        forecast = noted(method.forecast(belief, datum.window, problem))
+        belief = noted(method.analyse(forecast, noted(datum.observation), problem))
+    assert len(kept) == 2 + 3 * 6
+    for thing, before in kept:
+        np.testing.assert_equal(contents(thing), before)
 
 
 @every_filter
 def test_a_nonlinear_operator_is_used_or_refused(name):
-    try:
-        experiment = small(name, "obs.operator=exp obs.sigma=0.05 prior.variance=0.05 cycles=30")
-    except dk.IncompatibleError as refusal:
-        assert "linear" in str(refusal)
+    line = "obs.operator=exp obs.sigma=0.05 prior.variance=0.05 cycles=30"
+    if name in NEED_LINEARITY:
+        with pytest.raises(dk.IncompatibleError, match="the observation operator is not linear"):
+            small(name, line)
         return
-    cycles = list(dk.assimilate(experiment))
+    cycles = list(dk.assimilate(small(name, line)))
     gaps = [
         np.std([getattr(c, stage).mean[::3] - c.datum.truth[::3] for c in cycles])
         for stage in ("analysis", "forecast")
@@ -216,9 +283,12 @@ def test_errors_spanning_many_orders_of_magnitude_give_the_right_answer_or_a_nam
         datum = Datum(0, 1.0, dk.Window(0.0, 1), None, observation)
         return next(cycle_through(experiment.filter, experiment.problem(), iter([datum]))).analysis
 
-    try:
-        sharp = analysis(1e-9)
-    except dk.IncompatibleError as refusal:
-        assert "cannot resolve" in str(refusal)
-    else:
-        assert_allclose(sharp.mean, analysis(1e-4).mean, atol=2e-3)
+    is_repeated = indices[0] == indices[1]
+    if name in (LOSE_TINY_REPEATED_ERRORS if is_repeated else LOSE_TINY_ERRORS):
+        with pytest.raises(dk.IncompatibleError, match="cannot resolve .* sigma=1e-09"):
+            analysis(1e-9)
+        return
+    sharp = analysis(1e-9)
+    assert_allclose(sharp.mean, analysis(1e-4).mean, atol=2e-3)
+    if name not in BLIND:
+        assert_allclose(sharp.mean[indices[:2]], 0.3 if is_repeated else [0.2, 0.4], atol=1e-6)

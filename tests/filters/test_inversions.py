@@ -128,11 +128,13 @@ def test_errors_of_any_range_give_the_rational_answer_or_an_error(scheme, orders
     sigmas = 10.0 ** rng.permutation(np.linspace(-orders, 1, m))
     values = rng.normal(size=m)  # Repeats contradict each other, by far more than their errors.
     A, method = centred(members), dk.EnKF(N_ens=N, inversion=scheme, truncation=1)
-    try:
-        gain = method.gain(A[:, indices], dk.Diagonal(sigmas**2), rng)
-    except np.linalg.LinAlgError:
-        assert orders >= {"pseudo": 5, "subspace": 11, "exact": np.inf}[scheme]
+    # At 11 orders the subspace scheme is at its limit, which only the fewest observations cross.
+    refused_from = {"exact": np.inf, "pseudo": 8, "subspace": 11 if m == 4 else 30}[scheme]
+    if orders >= refused_from:
+        with pytest.raises(np.linalg.LinAlgError, match="swamp the others"):
+            method.gain(A[:, indices], dk.Diagonal(sigmas**2), rng)
         return
+    gain = method.gain(A[:, indices], dk.Diagonal(sigmas**2), rng)
     shift, C = rational_update(members, indices, sigmas, values)
     tolerance = 1e-9 if scheme == "exact" else 1e-5
     innovation = (values - members.mean(axis=0)[indices])[None]

@@ -6,6 +6,8 @@ import daenkit as dk
 
 from support import FILTERS, analyses, configured, kalman_update, random_covariance
 
+INVERT_THE_PRIOR = {"reduced_ekf", "reduced_enkf", "reduced_kf", "reduced_ukf", "rokf"}
+
 
 @pytest.fixture(autouse=True)
 def in_tmp_path(tmp_path, monkeypatch):
@@ -36,10 +38,11 @@ def test_every_filter_takes_a_full_prior_or_says_that_it_is_singular(name, rank)
     root = np.random.default_rng(0).standard_normal((rank, 8))
     np.save("C.npy", root.T @ root)
     line = f"model=linear model.size=8 r=4 N_ens=6 cycles=2 filter={name} prior.covariance=C.npy"
-    try:
+    if rank == 2 and name in INVERT_THE_PRIOR:
+        with pytest.raises(dk.IncompatibleError, match="prior.covariance is singular"):
+            analyses(configured(line))
+    else:
         assert np.isfinite(analyses(configured(line))).all()
-    except dk.IncompatibleError as refusal:
-        assert rank == 2 and "prior.covariance is singular" in str(refusal)
 
 
 def test_the_climates_prior_has_the_free_runs_mean_and_variance():

@@ -171,14 +171,15 @@ def test_the_letkf_without_a_cutoff_takes_the_models():
 
 
 @pytest.mark.parametrize(
-    "line",
+    ("line", "reason"),
     [
-        "filter=etkf filter.cutoff=5",
-        "filter=denkf filter.cutoff=5",
-        "filter=var3d filter.cutoff=5",
-        "model=lorenz63 filter=eakf filter.cutoff=5",
+        ("filter=etkf filter.cutoff=5", "filter=etkf cannot localise"),
+        ("filter=denkf filter.cutoff=5", "filter=denkf cannot localise"),
+        ("filter=var3d filter.cutoff=5", "filter=var3d cannot localise"),
+        ("model=lorenz63 filter=eakf filter.cutoff=5", "needs distances"),
     ],
 )
-def test_a_cutoff_that_cannot_localise_is_refused(line):
-    with pytest.raises(dk.InputError, match="cutoff"):
+def test_a_cutoff_that_cannot_localise_is_refused(line, reason):
+    with pytest.raises(dk.IncompatibleError, match=reason) as refusal:
         configured(line)
+    assert "filter.cutoff" in str(refusal.value)

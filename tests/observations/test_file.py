@@ -163,11 +163,11 @@ def test_every_filter_treats_a_gap_under_a_given_r_as_no_station(name):
     np.savez("R.npz", full=R, cut=R[np.ix_([0, 2], [0, 2])])
     rows = [(t, i, "" if i == 2 else np.sin(t + i)) for t in (1, 2) for i in (0, 2, 7)]
     write(rows, "time,index,value")
-    try:
-        gappy = analyses(real("obs.covariance=R.npz:full", name))
-    except dk.IncompatibleError as refusal:
-        assert "correlat" in str(refusal)
+    if name == "letkf":
+        with pytest.raises(dk.IncompatibleError, match="needs independent .* correlated"):
+            analyses(real("obs.covariance=R.npz:full", name))
         return
+    gappy = analyses(real("obs.covariance=R.npz:full", name))
     write([row for row in rows if row[1] != 2], "time,index,value")
     assert_array_equal(analyses(real("obs.covariance=R.npz:cut", name)), gappy)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 import daenkit as dk
 from daenkit.reports.papers.heemink_runs import rms
@@ -14,8 +14,9 @@ def slow(*values):
     return pytest.param(*values, marks=pytest.mark.slow)
 
 
+FREE = 0.58
 TABLE = [
-    ("filter=free", 0.58),
+    ("filter=free", FREE),
     ("filter=enkf N_ens=20", 0.79),
     ("filter=enkf N_ens=50", 0.52),
     ("filter=rrsqrt r=20", 0.57),
@@ -27,10 +28,32 @@ TABLE = [
 ]
 
 
+@pytest.fixture(scope="module")
+def twins(tmp_path_factory):
+    """The same five twins under any filter. A folder runs each experiment only once."""
+    folder = tmp_path_factory.mktemp("advection")
+    shared = "model=advection repeats=5 save.fields=true"
+    return lambda line: dk.run(configured(f"{shared} {line}"), folder)
+
+
+def rms_at_the_sensors(result):
+    errors = (result["analysis_mean"] - result["truth"])[..., result["obs_index"][0, 0]]
+    return np.sqrt(np.mean(errors**2, axis=(1, 2)))
+
+
 @pytest.mark.parametrize(("line", "expected"), TABLE)
-def test_the_median_of_five_twins_is_met_within_15_per_cent(line, expected, tmp_path):
-    experiment = configured(f"model=advection repeats=5 save.fields=false {line}")
-    assert np.median(rms(dk.run(experiment, tmp_path))) == pytest.approx(expected, rel=0.15)
+def test_the_median_of_five_twins_is_met_within_15_per_cent_and_by_using_the_data(
+    line, expected, twins
+):
+    result, free = twins(line), twins("filter=free")
+    assert np.median(rms(result)) == pytest.approx(expected, rel=0.15)
+    if line == "filter=free":
+        return
+    # The free run is itself within 15% of most rows, so compare with it twin by twin.
+    assert_array_equal(result["truth"], free["truth"])
+    assert (rms_at_the_sensors(result) < rms_at_the_sensors(free) / 3).all()
+    if expected < FREE:
+        assert np.mean(rms(result) / rms(free)) < 0.97
 
 
 def test_ten_modes_diverge_to_within_a_factor_of_two_of_the_table(tmp_path):

@@ -25,7 +25,7 @@ def test_the_kalman_filter_is_the_textbook_recursion(cls, inflation):
 def test_the_enkf_approaches_the_kalman_filter_as_the_ensemble_grows():
     mean, variance = analyses(linear_twin(dk.KF(beta=0.05)))
     runs = [analyses(linear_twin(dk.EnKF(N_ens=N, beta=0.05))) for N in (40, 640, 10240)]
-    errors = [np.std(run[0] - mean) for run in runs]
+    errors = [np.sqrt(np.mean((run[0] - mean) ** 2)) for run in runs]
     assert errors[0] > 2 * errors[1] > 4 * errors[2]
     assert errors[2] < 0.01
     assert_allclose(runs[2][1], variance, rtol=0.08)

@@ -50,7 +50,7 @@ def test_on_a_linear_problem_the_chains_find_the_kalman_filter():
     method = dk.ReducedEnKF(N_ens=500, beta=0.05, posterior="mcmc", chains=4000)
     mean, variance = analyses(linear_twin(method, cycles=4))
     exact_mean, exact_variance = analyses(linear_twin(dk.KF(beta=0.05), cycles=4))
-    assert np.std(mean - exact_mean) < 0.08
+    assert np.sqrt(np.mean((mean - exact_mean) ** 2)) < 0.08
     assert_allclose(variance, exact_variance, rtol=0.25)
 
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import daenkit as dk
 from daenkit.filters.reduced_enkf import orthogonalised
 
-from support import analyses, linear_twin
+from support import analyses, kalman_update, linear_twin
 
 
 @pytest.mark.parametrize("centering", ["forecast", "fixed"])
@@ -47,6 +47,20 @@ def test_the_reduced_kf_follows_equations_15_to_19(centering):
         assert_allclose(cycle.analysis.covariance.dense(), P @ Psi @ P.T, atol=1e-10)
 
 
+@pytest.mark.parametrize("centering", ["forecast", "fixed"])
+def test_the_rokf_is_the_kalman_update_of_the_projected_forecast(centering):
+    experiment = linear_twin(dk.ROKF(beta=0.05, centering=centering), subspace=dk.PCA(r=3))
+    basis = experiment.problem().basis
+    P, H = basis.vectors.T, np.eye(8)[::2]
+    for datum, forecast, analysis in dk.assimilate(experiment):
+        mu = basis.mean if centering == "fixed" else forecast.mean
+        prior = P.T @ (forecast.mean - mu), P.T @ forecast.covariance.dense() @ P
+        y = datum.observation.values - H @ mu
+        alpha, Psi = kalman_update(*prior, H @ P, 0.09 * np.eye(4), y)
+        assert_allclose(analysis.mean, mu + P @ alpha, atol=1e-10)
+        assert_allclose(analysis.covariance.dense(), P @ Psi @ P.T, atol=1e-10)
+
+
 @given(st.integers(1, 6), st.integers(0, 999))
 def test_the_rokfs_prior_is_the_marginal_and_never_narrower(r, seed):
     rng = np.random.default_rng(seed)
@@ -81,5 +95,5 @@ def test_without_members_the_forecast_covariance_is_q():
 def test_random_draws_approach_the_kalman_filter():
     mean, variance = analyses(linear_twin(dk.ReducedEnKF(N_ens=600, beta=0.05)))
     exact_mean, exact_variance = analyses(linear_twin(dk.KF(beta=0.05)))
-    assert np.std(mean - exact_mean) < 0.04
+    assert np.sqrt(np.mean((mean - exact_mean) ** 2)) < 0.04
     assert np.mean(variance / exact_variance) == pytest.approx(1, abs=0.03)

@@ -36,9 +36,15 @@ def test_the_iterative_solve_agrees_with_the_direct_one(monkeypatch):
     experiment = configured(
         "filter=spectral_enkf N_ens=4 cycles=2 obs=random obs.correlation_length=9"
     )
+    calls, solve = [], spectral_enkf._solve_iteratively
+    monkeypatch.setattr(
+        spectral_enkf, "_solve_iteratively", lambda *a: calls.append(1) or solve(*a)
+    )
     direct = analyses(experiment)
+    assert not calls
     monkeypatch.setattr(spectral_enkf, "DIRECT_LIMIT", 0)
     assert_allclose(analyses(experiment), direct, atol=1e-5)
+    assert len(calls) == 2
 
 
 @pytest.mark.parametrize("fit", ["least_squares", "likelihood"])

@@ -33,6 +33,8 @@ def test_var3d_is_the_kalman_update_with_the_scaled_covariance_of_a_free_run(cou
 def test_climatology_is_the_climate_whatever_the_data():
     experiment = configured(f"{SMALL} filter=climatology")
     mean, variance = experiment.problem().free_run.climate()
+    # The long-run mean and deviation of Lorenz 96 at a forcing of 8.
+    assert_allclose([mean.mean(), np.sqrt(variance.mean())], [2.34, 3.64], rtol=0.05)
     for cycle in dk.assimilate(experiment):
         assert_array_equal(cycle.analysis.mean, mean)
         assert_array_equal(cycle.analysis.variance, variance)

@@ -11,6 +11,7 @@ def test_every_copy_of_a_repeated_eigenvalue_is_found():
     # A diagonal product leaves no rounding errors from which Lanczos could grow the copies.
     diagonal = np.r_[np.full(9, 1.0), np.linspace(0.99, 0, 391)]
     values, vectors = leading_eigen(lambda rows: rows * diagonal, 400, 10)
+    assert len(values) == len(vectors) == 10
     assert_leading_modes(values, vectors, np.diag(diagonal))
 
 

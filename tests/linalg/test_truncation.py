@@ -47,6 +47,9 @@ def test_orthogonal_modes_and_the_cut_add_up_to_the_whole(base, seed, rows, rank
     assert len(L) <= rank
     assert_allclose(L @ L.T, np.diag(np.sort(np.vecdot(L, L))[::-1]), atol=1e-10)
     assert_allclose(L.T @ L + cut_covariance(truncation), covariance.dense(), atol=1e-9)
+    # No modes at all would add up too. They hold at least what those of the factor alone would.
+    least = np.sum(np.linalg.svd(covariance.factor, compute_uv=False)[:rank] ** 2)
+    assert np.vdot(L, L) > least - 1e-9
 
 
 @pytest.mark.parametrize("base", EXACT)

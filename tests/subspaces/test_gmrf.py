@@ -69,6 +69,7 @@ def test_the_modes_and_trace_are_those_of_the_dense_covariance(grid, alpha):
     kappa = np.random.default_rng(0).lognormal(size=grid.shape)
     spectrum = GMRF(alpha=alpha).field_spectrum({"gamma": 0.4, "kappa": kappa}, grid, 5)
     covariance = np.linalg.inv(dense_precision(grid, alpha, 0.4, kappa))
+    assert len(spectrum.vectors) == 5
     assert_leading_modes(spectrum.eigenvalues, spectrum.vectors, covariance)
     assert spectrum.trace == pytest.approx(np.trace(covariance), rel=1e-9)
 

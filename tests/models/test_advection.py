@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import daenkit as dk
-from daenkit.models.advection import DECAYS, RATES, SENSORS, SOURCES, Advection
+from daenkit.models.advection import DECAYS, RATES, SENSORS, Advection
 
 from support import assert_tangent_matches_differences, configured
 
@@ -21,8 +21,10 @@ def transported(model, field, steps):
 def test_the_default_has_the_published_state_and_sites():
     model = Advection()
     assert (model.grid.field_size, model.grid.state_size) == (900, 905)
-    assert cells(model, model.sources) == list(SOURCES)
-    assert cells(model, model.default_indices) == list(SENSORS)
+    assert cells(model, model.sources) == [(5, 8), (7, 8), (15, 5), (3, 18), (20, 15)]
+    x, y = zip(*cells(model, model.default_indices), strict=True)
+    assert x == (4, 13, 26, 15, 23, 11, 15, 23, 5)
+    assert y == (11, 3, 15, 10, 2, 9, 20, 10, 25)
 
 
 @pytest.mark.parametrize("size", [8, 11, 45, 90])

@@ -46,12 +46,18 @@ def test_concurrent_jobs_compute_a_cached_value_once(tmp_path):
             file.write("x")
         return {"a": np.arange(1e6)}
 
+    def ask():
+        together.wait()
+        assert cached("test", 1, compute, tmp_path)["a"][-1] == 999_999
+
     fork = multiprocessing.get_context("fork")
-    jobs = [fork.Process(target=cached, args=("test", 1, compute, tmp_path)) for _ in range(4)]
+    together = fork.Barrier(4)
+    jobs = [fork.Process(target=ask) for _ in range(4)]
     for job in jobs:
         job.start()
     for job in jobs:
         job.join()
+    assert [job.exitcode for job in jobs] == [0] * 4
     assert cached("test", 1, compute, tmp_path)["a"][-1] == 999_999
     assert (tmp_path / "calls").read_text() == "x"
 

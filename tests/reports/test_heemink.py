@@ -20,6 +20,11 @@ def run(*errors):
     return Run("a filter", np.array(errors, dtype=float), np.ones(len(errors)))
 
 
+def fails(claim):
+    """None, for a claim that was not tested, is no failure."""
+    return claim.holds is not None and not claim.holds
+
+
 def by_size(errors):
     return {size: run(error) for size, error in errors.items()}
 
@@ -39,18 +44,18 @@ def test_a_filter_beats_another_in_most_twins_and_a_tie_is_no_win():
     good, bad = run(1, 1, 1, np.inf), run(2, 2, 2, 2)
     assert beats("", [(good, bad)]).holds
     assert "3 of 4" in beats("", [(good, bad)]).measured
-    assert not beats("", [(run(1, 1, 3, 3), bad)]).holds
-    assert not beats("", [(good, bad), (bad, good)]).holds
+    assert fails(beats("", [(run(1, 1, 3, 3), bad)]))
+    assert fails(beats("", [(good, bad), (bad, good)]))
 
 
 def test_a_published_value_must_lie_among_the_twins():
     assert within_range("", run(0.4, 0.7), 0.665).holds
-    assert not within_range("", run(0.4, 0.6), 0.665).holds
+    assert fails(within_range("", run(0.4, 0.6), 0.665))
 
 
 def test_the_leading_share_counts_twenty_eigenvalues():
     assert leading_share(np.array([[4.9] * 20 + [1, 1]])).holds
-    assert not leading_share(np.ones((1, 40))).holds
+    assert fails(leading_share(np.ones((1, 40))))
 
 
 def test_a_lucky_small_size_does_not_count_as_accurate():

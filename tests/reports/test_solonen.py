@@ -78,7 +78,7 @@ def test_verdicts_follow_the_measurements(error, speed_up, holds):
     cost = {"seconds": np.array([speed_up, 1.0]), "bytes": np.array([100, 1])}
     claims = qg_claims(QGCurves(by_r, by_r, by_r, ensembles), cost)
     for words in ("beats r=200", "beats the full one", "CPU time"):
-        assert [bool(claim.holds) for claim in claims if words in claim.says] == [holds]
+        assert [claim.holds for claim in claims if words in claim.says] == [holds]
 
 
 def test_the_priors_of_figure_1_are_the_marginal_and_the_conditional():

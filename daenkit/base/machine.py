@@ -3,21 +3,42 @@
 import contextlib
 import functools
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
-from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
+from daenkit.base import cgroups
 from daenkit.base.errors import IncompatibleError
 
 Piece = TypeVar("Piece")
 Answer = TypeVar("Answer")
 
+_SURELY_FITS = 100e6
+"""Fewer bytes than Python and its libraries hold already."""
+
+
+class Allowance(NamedTuple):
+    """The memory that a job may take."""
+
+    size: float
+    holder: str = "this machine"
+    way_to_more: str = ""
+
+
+_allowances: list[Allowance] = []
+
 
 def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """The cores that this process may run on, or its cgroups' quota if that is lower."""
+    # Every run asks, so psutil, which is slow to import, serves only where Linux does not answer.
+    allowed = cgroups.allowed_cores()
+    if allowed is None:
+        import psutil
+
+        process = psutil.Process()
+        allowed = len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else None
+    present = os.cpu_count() or 1
+    return int(min(allowed or present, present, cgroups.core_limit()))
 
 
 def share_out(
@@ -39,20 +60,33 @@ def share_out(
 
 @functools.cache
 def usable_memory() -> int:
-    """Bytes of physical memory, or the container's limit if that is lower."""
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    return min(limits)
+    """Bytes of physical memory, or the limit of this process's cgroups if that is lower."""
+    import psutil
+
+    return int(min(psutil.virtual_memory().total, cgroups.memory_limit()))
+
+
+@contextlib.contextmanager
+def judged_by(allowance: Allowance | None) -> Iterator[None]:
+    """Have `require_memory` go by `allowance`, if there is one, in place of this machine."""
+    before = len(_allowances)
+    _allowances.extend([allowance] if allowance else [])
+    try:
+        yield
+    finally:
+        del _allowances[before:]
 
 
 def require_memory(floats: float, subject: str, way_out: str) -> None:
     """Refuse `subject` if it must hold more 8-byte numbers than fit in memory."""
-    if 8 * floats > usable_memory():
+    need = 8 * floats
+    if need < _SURELY_FITS:  # This spares a small run the import of psutil.
+        return
+    size, holder, way_to_more = _allowances[-1] if _allowances else Allowance(usable_memory())
+    if need > size:
         raise IncompatibleError(
-            f"{subject} would need about {in_units(8 * floats)} of memory, and this machine has "
-            f"{in_units(usable_memory())}. {way_out}"
+            f"{subject} would need about {in_units(need)} of memory, and {holder} has "
+            f"{in_units(size)}. {way_out} {way_to_more}".rstrip()
         )
 
 

@@ -13,17 +13,19 @@ from typing import Any
 from hydra._internal.callbacks import Callbacks
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
-from hydra.core.utils import JobRuntime
-from hydra.errors import HydraException
 from hydra.plugins.sweeper import Sweeper
-from hydra.types import HydraContext, RunMode, TaskFunction
+from hydra.types import HydraContext, TaskFunction
 from omegaconf import DictConfig
 
 from daenkit.base.errors import InputError
 from daenkit.base.files import replacing
-from daenkit.base.machine import usable_cores
+from daenkit.base.machine import judged_by, usable_cores
+from daenkit.cli import slurm
 from daenkit.cli.execute import Outcome, execute, record_failure
+from daenkit.cli.hydra_config import LiteralLoader, load_hydra_config
+from daenkit.cli.plain_name import plain_name
 from daenkit.cli.plan import Job, Plan
+from daenkit.cli.slurm_memory import granted_memory
 from daenkit.runner.job import finished
 from daenkit.twin.config import from_config
 
@@ -41,15 +43,19 @@ def launch_with_hydra(
     if plan.composition.choices["hydra/sweeper"] != "basic":
         raise InputError("daenkit brings its own sweeper. Drop hydra/sweeper, or use daenkit tune.")
     scratch = folder.resolve() / ".launcher" / os.urandom(4).hex()
-    config = _hydra_config(plan, scratch)
-    context = HydraContext(config_loader=plan.composer.loader, callbacks=Callbacks(config))
-    sweeper = PackingSweeper(plan, jobs, folder.resolve(), command)
-    sweeper.setup(hydra_context=context, task_function=run_pack, config=config)
-    context.callbacks.on_multirun_start(config=config, config_name="config")
-    try:
-        return sweeper.sweep(plan.composition.overrides)
-    finally:
-        context.callbacks.on_multirun_end(config=config, config_name="config")
+    with plain_name(scratch) as plain:
+        overrides = [*plan.composition.overrides, *plan.hydra_overrides]
+        loader = LiteralLoader(plan.composer.loader.get_search_path())
+        config = load_hydra_config(loader, [*overrides, f"hydra.sweep.dir='{plain.as_posix()}'"])
+        HydraConfig.instance().set_config(config)
+        context = HydraContext(config_loader=loader, callbacks=Callbacks(config))
+        sweeper = PackingSweeper(plan, jobs, folder.resolve(), command)
+        sweeper.setup(hydra_context=context, task_function=run_pack, config=config)
+        context.callbacks.on_multirun_start(config=config, config_name="config")
+        try:
+            return sweeper.sweep(plan.composition.overrides)
+        finally:
+            context.callbacks.on_multirun_end(config=config, config_name="config")
 
 
 class PackingSweeper(Sweeper):
@@ -62,32 +68,41 @@ class PackingSweeper(Sweeper):
         self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig
     ) -> None:
         self.hydra_context, self.config = hydra_context, config
+        self.on_slurm = slurm.is_slurm(config.hydra.launcher)
         self.launcher = Plugins.instance().instantiate_launcher(
             hydra_context=hydra_context, task_function=task_function, config=config
         )
 
     def sweep(self, arguments: list[str]) -> dict[str, Outcome]:
-        assert self.config is not None and self.launcher is not None
+        assert self.config is not None
         hydra = self.config.hydra
         scratch, kind = Path(hydra.sweep.dir), hydra.runtime.choices["hydra/launcher"]
-        scratch.mkdir(parents=True)
         cores = self.plan.launch.workers or usable_cores()
-        packs = make_packs(self.jobs, self.plan.launch.pack, kind, cores)
+        with judged_by(self.plan.task_memory()):
+            style = "slurm" if self.on_slurm else kind
+            packs = make_packs(self.jobs, self.plan.launch.pack, style, cores)
         workers = cores if kind == "basic" else hydra.launcher.get("cpus_per_task") or 1
         paths = [self._write_pack(scratch / f"{n}.json", p, workers) for n, p in enumerate(packs)]
         log.info("launching with %s: %d job(s) in %d task(s).", kind, len(self.jobs), len(packs))
         choices = [text for text in arguments if not text.startswith("hydra/")]
-        trouble = "its task ended before the job did"
+        troubles = self._launch([[*choices, f"+pack_file='{p.as_posix()}'"] for p in paths])
+        outcomes = {}
+        for pack, path, trouble in zip(packs, paths, troubles, strict=True):
+            reported = _read_outcomes(path)
+            for job in pack:
+                outcomes[job.file_name] = self._outcome(job, reported.get(job.file_name), trouble)
+        return outcomes
+
+    def _launch(self, tasks: list[list[str]]) -> list[str]:
+        """Run the tasks, and give for each the reason to report if it left a job unfinished."""
+        assert self.launcher is not None
+        if self.on_slurm:
+            return slurm.run_tasks(self.launcher, tasks)
         try:
-            self.launcher.launch([[*choices, f"+pack_file={_quoted(p)}"] for p in paths], 0)
+            self.launcher.launch(tasks, 0)
         except Exception as error:
-            trouble = f"the launcher failed: {' '.join(str(error).split())[:300]}"
-            if kind == "submitit_slurm":
-                _wait_for_array(hydra.launcher.submitit_folder)
-        outcomes: dict[str, Outcome] = {}
-        for path in paths:
-            outcomes |= _read_outcomes(path)
-        return {job.file_name: self._outcome(job, outcomes, trouble) for job in self.jobs}
+            return [f"the launcher failed: {' '.join(str(error).split())[:300]}"] * len(tasks)
+        return ["its task ended before the job did"] * len(tasks)
 
     def _write_pack(self, path: Path, jobs: Sequence[Job], workers: int) -> Path:
         pack = {
@@ -95,19 +110,20 @@ class PackingSweeper(Sweeper):
             "folder": str(self.folder),
             "command": self.command,
             "workers": workers,
+            "on_slurm": self.on_slurm,
             "import_paths": self.plan.composer.import_paths,
         }
         path.write_text(json.dumps(pack))
         return path
 
-    def _outcome(self, job: Job, outcomes: dict[str, Outcome], trouble: str) -> Outcome:
+    def _outcome(self, job: Job, outcome: Outcome | None, trouble: str) -> Outcome:
         if finished(self.folder / job.file_name):
             return Outcome("done")
-        outcome = outcomes.get(job.file_name)
         if outcome and outcome.state != "done":
             return outcome
         assert self.config is not None
-        return record_failure(job, self.folder, trouble, f"Logs: {self.config.hydra.sweep.dir}")
+        logs = Path(self.config.hydra.sweep.dir).resolve()
+        return record_failure(job, self.folder, trouble, f"Logs: {logs}")
 
 
 def run_pack(config: DictConfig) -> None:
@@ -116,8 +132,12 @@ def run_pack(config: DictConfig) -> None:
     pack = json.loads(path.read_text())
     sys.path.extend(folder for folder in pack["import_paths"] if folder not in sys.path)
     jobs = [Job(**job) for job in pack["jobs"]]
-    ended = execute(jobs, Path(pack["folder"]), pack["workers"], pack["command"])
-    outcomes = {job.file_name: outcome for job, outcome in filter(None, ended)}
+    on_slurm = pack.get("on_slurm")
+    stopped = slurm.watch_for_stop() if on_slurm else lambda: False
+    with judged_by(granted_memory() if on_slurm else None):
+        ended = execute(jobs, Path(pack["folder"]), pack["workers"], pack["command"])
+        # Slurm's signal ends the workers too. The task's fate explains that better than theirs.
+        outcomes = {job.file_name: end for job, end in filter(None, ended) if not stopped()}
     with replacing(path.with_suffix(".outcomes")) as file:
         file.write(json.dumps(outcomes).encode())
 
@@ -152,41 +172,9 @@ def _rough_seconds(job: Job) -> float:
     return cycle * experiment.cycles * experiment.repeats
 
 
-def _hydra_config(plan: Plan, scratch: Path) -> DictConfig:
-    assert plan.composition is not None
-    JobRuntime().set("name", "daenkit")
-    overrides = [
-        *plan.composition.overrides,
-        "hydra/hydra_logging=none",
-        "hydra/job_logging=none",
-        "hydra.output_subdir=null",
-        *plan.hydra_overrides,
-        f"hydra.sweep.dir={_quoted(scratch)}",
-    ]
-    try:
-        config = plan.composer.loader.load_configuration("config", overrides, RunMode.MULTIRUN)
-    except HydraException as error:
-        reason = f"{str(error).splitlines()[0]} {str(error.__cause__ or '').partition(chr(10))[0]}"
-        raise InputError(f"cannot set Hydra up: {reason.strip()}") from None
-    HydraConfig.instance().set_config(config)
-    return config
-
-
-def _quoted(path: Path) -> str:
-    return "'" + str(path).replace("'", "\\'") + "'"
-
-
 def _read_outcomes(pack: Path) -> dict[str, Outcome]:
     try:
         stored: Any = json.loads(pack.with_suffix(".outcomes").read_text())
     except FileNotFoundError:
         return {}
     return {name: Outcome(*outcome) for name, outcome in stored.items()}
-
-
-def _wait_for_array(folder: str) -> None:
-    """submitit raises at the first task that fails, while the rest of the array still runs."""
-    import submitit
-
-    for submitted in Path(folder.partition("%")[0]).rglob("*_submitted.pkl"):
-        submitit.SlurmJob(folder, submitted.name.removesuffix("_submitted.pkl")).wait()

@@ -10,6 +10,7 @@ from typing import Any
 
 from daenkit.base.checks import spell
 from daenkit.base.errors import IncompatibleError, InputError
+from daenkit.base.machine import Allowance, judged_by
 from daenkit.base.settings import SHARED_KEYS
 from daenkit.cli.catalogue import GROUPS
 from daenkit.cli.compose import Composer, Composition
@@ -60,6 +61,15 @@ class Plan:
         extra = self.composition.hydra.keys() - {"mode", "sweeper"}
         return bool(self.hydra_overrides or extra or chosen != ["basic", "basic"])
 
+    def task_memory(self, first: Composition | None = None) -> Allowance | None:
+        """What a job gets on Slurm, or None if jobs run here. `first` serves a plan with no job."""
+        composition = self.composition or first
+        if composition is None or composition.choices["hydra/launcher"] == "basic":
+            return None
+        from daenkit.cli.slurm_memory import requested_memory
+
+        return requested_memory(self.composer, (*composition.overrides, *self.hydra_overrides))
+
 
 def make_plan(composer: Composer, overrides: Sequence[str], multirun: bool) -> Plan:
     """Expand and check `overrides`. Raises InputError for a mistake, or if nothing can run."""
@@ -75,9 +85,10 @@ def make_plan(composer: Composer, overrides: Sequence[str], multirun: bool) -> P
     for choices, values, swept in _combinations(composer, axes, plan):
         composition = composer.compose(choices)
         try:
-            config, launch, keys = job_config(composer, composition, values)
-            given |= keys
-            experiment = _build(config)
+            with judged_by(plan.task_memory(composition)):
+                config, launch, keys = job_config(composer, composition, values)
+                given |= keys
+                experiment = _build(config)
         except IncompatibleError as error:
             if not plan.is_sweep:
                 raise

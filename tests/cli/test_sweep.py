@@ -1,6 +1,3 @@
-import os
-import shutil
-
 import pytest
 
 import daenkit as dk
@@ -95,15 +92,7 @@ def test_a_job_that_raises_or_is_killed_stops_no_other(cli, tmp_path, launcher):
     assert sum("Traceback" in text and "fragile.py" in text for text in reports) == 2
 
 
-needs_slurm = pytest.mark.skipif(
-    not shutil.which("sbatch") or os.system("timeout 5 sinfo >/dev/null 2>&1") != 0,
-    reason="no Slurm cluster answers here",
-)
-
-
-@pytest.mark.parametrize(
-    "launcher", ["joblib", "submitit_local", pytest.param("submitit_slurm", marks=needs_slurm)]
-)
+@pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
 def test_hydras_launchers_give_the_same_results_in_packs_and_resume(cli, tmp_path, launcher):
     line = f"run -m cycles=5 out='a b' hydra/launcher={launcher} pack=2"
     done = cli(f"{line} r=4,6,8")

@@ -1,6 +1,5 @@
 """Reading one numerical array from a user's file."""
 
-import logging
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -10,10 +9,9 @@ import numpy as np
 from daenkit.base.arrays import Array, Matrix
 from daenkit.base.errors import InputError
 from daenkit.inputs.containers import Variable, open_container
+from daenkit.inputs.header import HEADER, warn_of_row_labels, without_header
 from daenkit.inputs.memo import read_once
-from daenkit.inputs.text_matrix import TextMatrix, read_text_matrix
-
-log = logging.getLogger(__name__)
+from daenkit.inputs.text_matrix import read_text_matrix
 
 Shape = tuple[int | None, ...]
 
@@ -70,8 +68,7 @@ def _read(source: str, key: str, wanted: Wanted, usual: str) -> Array:
     def read(path: str, part: str) -> Array:
         with open_container(path, part) as container:
             if container is None:
-                text = read_text_matrix(path, is_vector=len(wanted.shape) == 1)
-                array, where = fit_text(path, text, wanted)
+                array, _, where = fit_text(path, part, wanted)
             else:
                 array, where = fit_variable(
                     container.variables[container.pick(part, usual)], wanted
@@ -100,33 +97,34 @@ def fit_variable(
     return variable.numbers(repeat if by_repeat else ()).reshape(view), where
 
 
-def fit_text(path: str, text: TextMatrix, wanted: Wanted) -> tuple[Array, Callable[[int], str]]:
-    """Like `fit_variable`, for the numbers of a text file."""
+def fit_text(
+    path: str, part: str, wanted: Wanted, date_format: str | None = None
+) -> tuple[Array, Array | None, Callable[[int], str]]:
+    """Like `fit_variable`, for a text file. The times of its rows, if it has any, come second."""
+    text = read_text_matrix(path, len(wanted.shape) == 1, date_format, has_header=part == HEADER)
+    text = without_header(path, part, text, wanted.view)
     values, lines = text.values, text.lines
-    if text.counts_columns and wanted.view(values[1:].shape):
-        if wanted.view(values.shape):
-            raise InputError(
-                f"{path}, line {lines[0]} may number the columns or be a row of data. "
-                "Delete the line if it is a header; if not, add .0 to its first number."
-            )
-        log.info("%s: line %d is taken for a header that numbers the columns.", path, lines[0])
-        values, lines = values[1:], lines[1:]
 
     def where(place: int) -> str:
         row, column = divmod(place, values.shape[1])
         return f"{path}, line {lines[row]}, number {column + 1}"
 
     block = f"{path}, lines {lines[0]} to {lines[-1]},"
-    return values.reshape(_view(block, values.shape, wanted)), where
+    could_skip = not part and wanted.view(values[1:].shape)
+    hint = f" If line {lines[0]} is a header, write {path}:{HEADER}." if could_skip else ""
+    view = _view(block, values.shape, wanted, hint)
+    if wanted.shape[-1] is None and not wanted.square:
+        warn_of_row_labels(path, text)
+    return values.reshape(view), text.times, where
 
 
-def _view(source: str, shape: tuple[int, ...], wanted: Wanted) -> tuple[int, ...]:
+def _view(source: str, shape: tuple[int, ...], wanted: Wanted, hint: str = "") -> tuple[int, ...]:
     if view := wanted.view(shape):
         return view
     way_out = (
         "Transpose it." if wanted.view(shape[::-1]) else "Check the file and the model's size."
     )
-    raise InputError(f"{source} has the shape {shape}, and {wanted} is needed. {way_out}")
+    raise InputError(f"{source} has the shape {shape}, and {wanted} is needed. {way_out}{hint}")
 
 
 def require_finite_entries(array: Array, where: Callable[[int], str]) -> None:

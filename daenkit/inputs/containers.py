@@ -16,6 +16,7 @@ from daenkit.base.arrays import Array
 from daenkit.base.errors import InputError, did_you_mean
 from daenkit.base.machine import require_memory
 from daenkit.inputs.cells import NumberReader
+from daenkit.inputs.header import HEADER, NO_HEADER
 from daenkit.inputs.times import TIME_NAMES, times_in_cells, times_since
 
 # What NetCDF leaves in cells that were never written.
@@ -158,8 +159,11 @@ def open_container(path: str, part: str = "") -> Iterator[Container | None]:
             elif start.startswith(b"\x89HDF") or h5py.is_hdf5(path):
                 root = stack.enter_context(h5py.File(file, "r"))
                 yield Container(path, _from_hdf5(path, root), root.attrs)
-            elif part:
-                raise InputError(f"{path} has no parts to name. Leave out :{part}.")
+            elif part not in ("", HEADER, NO_HEADER):
+                raise InputError(
+                    f"{path} has no parts to name. Leave out :{part}. A matrix in text takes only "
+                    f":{HEADER} or :{NO_HEADER}."
+                )
             else:
                 yield None
     except InputError:

@@ -63,6 +63,8 @@ def read_table(path: str, part: str, date_format: str | None) -> Table:
                 if container.is_result
                 else _from_variables(container, part, date_format)
             )
+    if part:
+        raise InputError(f"{path} is a table, whose header is found by name. Leave out :{part}.")
     values, lines, others = read_columns(
         path, ("value", *_OPTIONAL), _is_header, f"the columns {_EXPECTED}", date_format
     )

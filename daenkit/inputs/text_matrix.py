@@ -25,17 +25,31 @@ class TextMatrix(NamedTuple):
     """The column that the header calls time, if any. It is no part of `values`."""
     counts_columns: bool
     """Whether the first row counts from 0 or 1, as does the header that pandas writes."""
+    is_named: bool
+    """Whether a line of names, which is no comment, stands above the first row."""
 
 
 def read_text_matrix(
-    path: str, is_vector: bool = False, date_format: str | None = None
+    path: str, is_vector: bool = False, date_format: str | None = None, has_header: bool = False
 ) -> TextMatrix:
-    """The numbers in `path`, with NaN for those that are missing."""
+    """The numbers in `path`, with NaN for those that are missing.
+
+    With `has_header`, the first row of numbers is the header, unless a line of names is.
+    """
     lines = read_text(path).split("\n")
     delimiter = ";" if is_vector and _is_comma_column(path, lines) else _delimiter(lines)
     start = _first_row(path, lines, delimiter)
     first = _trimmed(split_line(lines[start], delimiter))
-    header = _header(lines[:start], delimiter, len(first))
+    above = next((line for line in reversed(lines[:start]) if line.strip(" \t,;")), "")
+    header = _header(above, delimiter, len(first))
+    is_named = bool(header) and not is_comment(above)
+    if has_header and not is_named:
+        log.info("%s: line %d is taken for the header.", path, start + 1)
+        above, lines[start] = lines[start], ""
+        delimiter = delimiter if len(first) > 1 or is_vector else _delimiter(lines)
+        start = _first_row(path, lines, delimiter)
+        first = _trimmed(split_line(lines[start], delimiter))
+        header = header or _header(above, delimiter, len(first))
     names = list(map(plain_name, header)) if len(first) > 1 else []
     # Further right than the first column, T is more likely a temperature.
     is_time = [name in TIME_NAMES and (name != "t" or not k) for k, name in enumerate(names)]
@@ -70,7 +84,7 @@ def read_text_matrix(
         _require_rising(path, labels, row_lines)
     numbers.finish()
     counts = _counts(first) or (len(first) > 3 and _counts(["0", *first]))
-    return TextMatrix(np.array(rows), row_lines, times, counts and not header)
+    return TextMatrix(np.array(rows), row_lines, times, counts and not header, is_named)
 
 
 def _content(lines: list[str]) -> list[str]:
@@ -123,10 +137,9 @@ def _first_row(path: str, lines: list[str], delimiter: str) -> int:
     raise InputError(f"{path} holds no rows of numbers. Give a CSV, .npy, HDF5 or NetCDF file.")
 
 
-def _header(preamble: list[str], delimiter: str, width: int) -> list[str]:
-    last = next((line for line in reversed(preamble) if line.strip(" \t,;")), "")
-    cells = _trimmed(split_line(last, delimiter))
-    is_prose = delimiter == " " or is_comment(last)
+def _header(line: str, delimiter: str, width: int) -> list[str]:
+    cells = _trimmed(split_line(line, delimiter))
+    is_prose = delimiter == " " or is_comment(line)
     return cells if len(cells) == width or (len(cells) > width > 1 and not is_prose) else []
 
 

@@ -8,7 +8,6 @@ from daenkit.base.errors import InputError
 from daenkit.inputs.arrays import Wanted, fit_text, fit_variable
 from daenkit.inputs.containers import open_container
 from daenkit.inputs.results import finished_part
-from daenkit.inputs.text_matrix import read_text_matrix
 from daenkit.inputs.times import TIME_NAMES
 
 
@@ -23,9 +22,7 @@ class Trajectory(NamedTuple):
 def read_trajectory(path: str, part: str, wanted: Wanted, date_format: str | None) -> Trajectory:
     with open_container(path, part) as container:
         if container is None:
-            text = read_text_matrix(path, date_format=date_format)
-            states, where = fit_text(path, text, wanted)
-            return Trajectory(states, text.times, where)
+            return Trajectory(*fit_text(path, part, wanted, date_format))
         repeat, done, name = 0, None, "truth"
         if container.is_result and (not part or part.isdecimal() or part == name):
             repeat, done = finished_part(container, part, name)

@@ -113,7 +113,7 @@ def test_a_vector_may_be_a_row_or_a_column(text):
         ("1;1.234;3\n", "line 1: 1.234 may be a decimal or 1234"),
         ("0,5;2;3\n1.234;2;3\n", "0,5 on line 1 and 1.234 on line 2"),
         ("0,5;2;3\n1.234,5;2;3\n", "line 2: .*thousands"),
-        ("0,1,2\n0.5,2,3\n", "line 1 may number the columns"),
+        ("0,1,2\n0.5,2,3\n", "line 1 may be a header.*count the columns"),
         ("index,a,b,c\n1,1,2,3\n0,4,5,6\n", "line 3: row 0 follows row 1"),
         ("", "no rows of numbers"),
     ],

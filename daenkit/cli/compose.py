@@ -13,11 +13,11 @@ from typing import Any
 
 from hydra import version
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.config_repository import CachingConfigRepository
 from hydra._internal.defaults_list import create_defaults_list
 from hydra._internal.utils import create_config_search_path
 from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.core.plugins import Plugins
 from hydra.core.utils import setup_globals
 from hydra.errors import HydraException
@@ -26,6 +26,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from daenkit.base.errors import InputError, did_you_mean
 from daenkit.cli.catalogue import GROUPS, YAML_SUFFIXES, options
+from daenkit.cli.repository import Repository
 from daenkit.cli.user_configs import PROVIDER, UserSource, loose_experiment, with_file_names
 from daenkit.results.reader import flatten
 from daenkit.twin.config import Config
@@ -59,7 +60,7 @@ class Composer:
         self.loader = ConfigLoaderImpl(search_path)
         self.import_paths: list[str] = []
         self._allow_imports(*self.config_dirs, *([Path.cwd()] if config_dirs else []))
-        self._repository = CachingConfigRepository(self.loader.repository)
+        self._repository = Repository(self.loader.repository)
         self._compositions: dict[str, Composition] = {}
 
     def compose(self, choices: dict[str, Any]) -> Composition:
@@ -81,8 +82,11 @@ class Composer:
     def _explain(self, error: Exception) -> str:
         reason = with_file_names(" ".join(str(error).partition("Config search path")[0].split()))
         group, _, name = str(getattr(error, "missing_cfg_file", "")).partition("/")
+        for file in self._repository.loads[-1:]:
+            if group == "experiment" and Path(file).stem == Path(name).stem:
+                return f"{file} names itself under `defaults`. Remove that entry."
         if group in GROUPS:
-            return f"{reason.partition(' Available')[0]}.{self._hint(group, name)}"
+            return f"{reason.partition(' Available')[0].rstrip('.')}.{self._hint(group, name)}"
         return reason
 
     def _hint(self, group: str, name: str) -> str:
@@ -102,7 +106,7 @@ class Composer:
             return loose_experiment(path)
         if not isinstance(name, str) or name not in options(group, self.config_dirs):
             raise InputError(f"{group}={name} does not exist.{self._hint(group, str(name))}")
-        return f"'{name}'"
+        return QuotedString(name, Quote.single).with_quotes()
 
     def _allow_imports(self, *folders: Path) -> None:
         """Let the user's `_target_` keys name modules beside their configs."""
@@ -116,7 +120,9 @@ class Composer:
         # Loading Hydra's own config takes longer than all of ours, and only users' files and
         # hydra/ overrides can bear on it.
         with_hydra = bool(self.import_paths) or any(o.is_hydra_override() for o in parsed)
+        self._repository.loads.clear()
         listed = create_defaults_list(self._repository, "config", parsed, with_hydra, False)
+        self._repository.loads.clear()
         for stray in listed.config_overrides:
             raise InputError(f"{stray.key_or_group} is not a config group. Check its spelling.")
         config: Config = {}
@@ -167,3 +173,12 @@ def merge(into: Config, part: Config) -> None:
             merge(into[head], value)
         elif value is not None or not isinstance(into.get(head), dict):
             into[head] = copy.copy(value)
+
+
+def remove(config: Config, key: str) -> None:
+    """Take a dotted key out of a nested dictionary, if it is there."""
+    head, _, rest = key.partition(".")
+    if not rest:
+        config.pop(head, None)
+    elif isinstance(config.get(head), dict):
+        remove(config[head], rest)

@@ -5,13 +5,13 @@ import copy
 import re
 from typing import Any, cast
 
-from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from daenkit.base.errors import IncompatibleError, InputError, did_you_mean
 from daenkit.base.settings import SHARED_KEYS, Component, schema_of, setting, shares
 from daenkit.cli.catalogue import options
-from daenkit.cli.compose import Composer, Composition, merge
+from daenkit.cli.compose import Composer, Composition, merge, remove
+from daenkit.cli.interpolation import resolve
 from daenkit.cli.overrides import DELETE
 from daenkit.cli.sharing import hoist_shared, is_own, settle_shared
 from daenkit.models.model import Model
@@ -87,7 +87,7 @@ def _assign(config: Config, key: str, value: Any) -> None:
     if dot and name != "" and not isinstance(config.get(group, {}), dict):
         raise InputError(f"unknown key {key}: {group} is a value, not a section.")
     if value is DELETE:
-        (config.get(group, {}) if dot else config).pop(name or group, None)
+        remove(config, key)
     else:
         merge(config, {key: value})
 
@@ -97,7 +97,7 @@ def _interpolate(config: Config) -> tuple[Config, set[str]]:
     if "${" not in text:
         return config, set()
     try:
-        resolved: Any = OmegaConf.to_container(OmegaConf.create(config), resolve=True)
+        resolved = resolve(config)
     except OmegaConfBaseException as error:
         reason = " ".join(str(error).split("\n")[:2])
         raise InputError(f"cannot resolve an interpolation: {' '.join(reason.split())}") from None

@@ -16,14 +16,13 @@ from daenkit.cli.catalogue import GROUPS
 from daenkit.cli.compose import Composer, Composition
 from daenkit.cli.idle_keys import effective_keys, report_idle_keys
 from daenkit.cli.keys import Launch, Shared, job_config
+from daenkit.cli.limits import MOST_JOBS
 from daenkit.cli.overrides import DELETE, Axis, parse
 from daenkit.results.reader import flatten
 from daenkit.twin.config import Config, from_config, to_config
 from daenkit.twin.experiment import Experiment
 
 log = logging.getLogger(__name__)
-
-MOST_JOBS = 100_000
 
 
 @dataclass(frozen=True)

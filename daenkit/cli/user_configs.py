@@ -6,15 +6,16 @@ import re
 from pathlib import Path
 from typing import Any
 
-import yaml
 from hydra.core.object_type import ObjectType
 from hydra.plugins.config_source import ConfigLoadError, ConfigResult, ConfigSource
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from daenkit.base.errors import InputError
 from daenkit.base.files import split_source
 from daenkit.cli.catalogue import GROUPS, YAML_SUFFIXES, options
+from daenkit.cli.repeated_keys import warn_of_pair, warn_of_repeats
+from daenkit.cli.yaml_file import parse_yaml
 from daenkit.inputs.text import read_text
 
 log = logging.getLogger(__name__)
@@ -59,14 +60,19 @@ class UserSource(ConfigSource):
             log.info("%s takes the place of the packaged %s=%s.", path, group, name)
         text = read_text(path)
         header = self._get_header_dict(text)
-        config = _parse(text, path)
-        _anchor_paths(config, path.parent)
+        config, chosen = parse_yaml(text, path), {}
         if group == "experiment":
             if not config:
                 raise InputError(f"{path} sets nothing. Add lines such as `model: lorenz96`.")
             header["package"] = "_global_"
-            _choose_options(config, path)
-        return ConfigResult(self.provider, str(path), config, header)
+            chosen = _choose_options(config, path)
+        warn_of_repeats(path, config, chosen)
+        try:
+            anchored = OmegaConf.create(_anchor_paths(config, path.parent))
+        except OmegaConfBaseException as error:
+            reason = str(error).partition("\n")[0]
+            raise InputError(f"{path}: not a valid config: {reason}") from None
+        return ConfigResult(self.provider, str(path), anchored, header)
 
     def _file(self, config_path: str) -> Path | None:
         stem = config_path.removesuffix(".yaml")
@@ -77,42 +83,33 @@ class UserSource(ConfigSource):
         return next((path for path in candidates if "/" in stem and path.is_file()), None)
 
 
-def _parse(text: str, path: Path) -> DictConfig:
-    try:
-        config = OmegaConf.create(text)
-    except yaml.MarkedYAMLError as error:
-        mark = error.problem_mark
-        tabs = " Indent with spaces, not tabs." if "\\t" in str(error.problem) else ""
-        where = f", line {mark.line + 1}" if mark else ""
-        raise InputError(f"{path}{where}: not valid YAML: {error.problem}.{tabs}") from None
-    except (yaml.YAMLError, OmegaConfBaseException, AssertionError) as error:
-        reason = str(error).partition("\n")[0]
-        raise InputError(f"{path}: not a valid config: {reason}") from None
-    if not isinstance(config, DictConfig):
-        raise InputError(f"{path} holds a list. A config is lines of `key: value`.")
-    return config
-
-
-def _anchor_paths(config: DictConfig, folder: Path) -> None:
-    """Make absolute the names of files that lie relative to the YAML file."""
-    plain: Any = OmegaConf.to_container(config)
-    for key, value in plain.items():
+def _anchor_paths(config: dict[Any, Any], folder: Path) -> dict[Any, Any]:
+    """`config`, with absolute names for the files that lie relative to the YAML file."""
+    config = dict(config)
+    for key, value in config.items():
         if isinstance(value, dict):
-            _anchor_paths(config[key], folder)
+            config[key] = _anchor_paths(value, folder)
         elif isinstance(value, str) and key not in ("out", "name", "_target_") and "." in value:
             anchored = os.path.join(folder, os.path.expanduser(value))
             if os.path.isfile(split_source(anchored)[0]):
                 config[key] = anchored
+    return config
 
 
-def _choose_options(config: DictConfig, path: Path) -> None:
+def _choose_options(config: dict[Any, Any], path: Path) -> dict[str, Any]:
     """Gather into Hydra's form each way in which a file may choose options or build on others.
 
     `filter: enkf` and `filter: {name: enkf, ...}` choose, in the body or under `defaults`.
+    Returns the option chosen of each group.
     """
-    plain: Any = OmegaConf.to_container(config)
-    listed = plain.get("defaults") or []
-    bases, chosen = [], {}
+    listed = config.get("defaults") or []
+    bases: list[str] = []
+    chosen: dict[str, Any] = {}
+
+    def choose(group: str, name: Any) -> None:
+        warn_of_pair(path, (group, chosen.get(group, name)), (group, name))
+        chosen[group] = name
+
     for entry in listed if isinstance(listed, list) else [listed]:
         if not isinstance(entry, dict):
             bases.append(_base(str(entry), path))
@@ -122,18 +119,21 @@ def _choose_options(config: DictConfig, path: Path) -> None:
             if group == "experiment":
                 bases.append(_base(str(name), path))
             else:
-                chosen[group] = name
+                choose(group, name)
     for group in GROUPS[:-1]:
-        section = plain.get(group)
+        section = config.get(group)
         if isinstance(section, str):
-            chosen[group] = config.pop(group)
+            choose(group, config.pop(group))
         elif isinstance(section, dict) and "name" in section and "_target_" not in section:
             if section["name"] is None:
                 raise InputError(f"{group}.name is empty. Give one that `daenkit list` shows.")
-            chosen[group] = config[group].pop("name")
+            # A copy, as an alias may share the section.
+            config[group] = dict(section)
+            choose(group, config[group].pop("name"))
     if bases or chosen:
         own = [] if "_self_" in bases else ["_self_"]
         config["defaults"] = [*bases, *own, *({f"override /{g}": n} for g, n in chosen.items())]
+    return chosen
 
 
 def _base(name: str, path: Path) -> str:

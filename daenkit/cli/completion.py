@@ -8,13 +8,13 @@ import argparse
 import contextlib
 import importlib
 import re
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from daenkit.base.errors import InputError
 from daenkit.cli.catalogue import GROUPS, PACKAGED, YAML_SUFFIXES, options
 from daenkit.cli.main import COMMANDS
+from daenkit.cli.shell_words import split
 
 if TYPE_CHECKING:
     from daenkit.base.settings import Setting
@@ -25,7 +25,7 @@ SECTIONS = (*GROUPS[:-1], "prior", "truth", "skill", "save")
 
 def complete(line: str) -> list[str] | None:
     """The whole words that the last word of `line` may become; None if it names a file."""
-    *before, word = _words(line)
+    *before, word = split(line)[0]
     if len(before) <= 1:
         found: list[str] | None = [*COMMANDS, *("--help", "--version") * word.startswith("-")]
     elif before[1] not in COMMANDS:
@@ -35,22 +35,9 @@ def complete(line: str) -> list[str] | None:
     return None if found is None else sorted({each for each in found if each.startswith(word)})
 
 
-def last_word(line: str) -> str:
-    return _words(line)[-1]
-
-
 def top_level_keys() -> list[str]:
     text = (PACKAGED / "config.yaml").read_text(encoding="utf-8")
     return [*(key for key in re.findall(r"^(\w+):", text, re.M) if key != "defaults"), "burn_in"]
-
-
-def _words(line: str) -> list[str]:
-    """The words of `line`, the last of which is empty after a space, and may have a quote open."""
-    for closing in ("", "'", '"'):
-        with contextlib.suppress(ValueError):
-            *words, last = shlex.split(f"{line}\0{closing}")
-            return [*words, last.removesuffix("\0")]
-    return [""]
 
 
 def _arguments(command: str, before: list[str], word: str) -> list[str] | None:

@@ -1,7 +1,9 @@
+import contextlib
 import os
 import pty
 import re
 import select
+import shlex
 import shutil
 import subprocess
 import sys
@@ -14,6 +16,7 @@ from daenkit.cli import completion
 from daenkit.cli.completion import complete
 from daenkit.cli.keys import Launch
 from daenkit.cli.main import COMMANDS
+from daenkit.cli.shell_words import split
 from daenkit.twin.config import CHOICES, RUN_KEYS, SECTIONS
 
 
@@ -78,35 +81,107 @@ def test_commands_flags_and_options_load_nothing_heavy():
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
-@pytest.mark.parametrize("shell", [["bash", "--norc"], ["zsh", "-f"]], ids=["bash", "zsh"])
-@pytest.mark.slow
-def test_a_real_shell_completes_a_line(shell, cli, tmp_path):
+AWKWARD = ["a b", "b$(echo x)", "c`echo x`", "d'e", 'e"f', "f;g", "g\nh", "h\\i", "i!j*", "jé&k"]
+SHELLS = pytest.mark.parametrize("shell", [["bash", "--norc"], ["zsh", "-f"]], ids=["bash", "zsh"])
+
+
+@pytest.fixture
+def awkward(tmp_path):
+    """The folder `my conf`, with a filter of each awkward name."""
+    (tmp_path / "my conf/filter").mkdir(parents=True)
+    for name in AWKWARD:
+        (tmp_path / f"my conf/filter/_{name}.yaml").write_text("_target_: daenkit.EnKF")
+
+
+def replies(cli, typed, word):
+    line = f"daenkit run -cd my\\ conf {typed}"
+    return cli(shlex.join(["completion", "bash", f"--line={line}", f"--word={word}"])).out
+
+
+@pytest.mark.parametrize("quote", ["", "'", '"'])
+def test_bash_reads_back_each_name_that_is_offered(cli, awkward, quote):
+    _, *offered = replies(cli, f"filter={quote}_", "_").splitlines()
+    typed = [quote + reply for reply in offered]
+    script = "printf '%s\\0' " + " ".join(typed)
+    read = subprocess.run(["bash", "-c", script], capture_output=True, check=True).stdout
+    names = [f"_{name}" for name in AWKWARD]
+    assert read.decode().split("\0")[:-1] == names
+    assert split(" ".join(typed)) == (names, "")
+
+
+def test_what_two_offers_share_never_ends_inside_an_escape(cli, awkward, tmp_path):
+    (tmp_path / "my conf/filter/_a;b.yaml").touch()
+    assert os.path.commonprefix(replies(cli, "filter=_a", "_a").splitlines()[1:]) == "_a"
+    assert replies(cli, "filter=_a\\ ", "_a\\ ") == "words\n_a\\ b\n"
+
+
+def test_each_name_that_is_offered_can_be_chosen(cli, awkward):
+    for name in AWKWARD:
+        done = cli(shlex.join(["run", "--cfg", "-cd", "my conf", f"filter=_{name}"]))
+        assert "daenkit.filters.enkf.EnKF" in done.out, done.err
+
+
+@contextlib.contextmanager
+def terminal(shell, cli, folder):
+    """A function that types keys into a real shell, and gives the words that it then reads."""
     if not shutil.which(shell[0]):
         pytest.skip(f"{shell[0]} is not installed")
-    (tmp_path / "script").write_text(cli(f"completion {shell[0]}").out)
-    (tmp_path / "some_file").touch()
+    (folder / "script").write_text(cli(f"completion {shell[0]}").out)
     ours, theirs = pty.openpty()
-    environment = os.environ | {"HOME": str(tmp_path), "TERM": "dumb", "EDITOR": "", "VISUAL": ""}
+    environment = os.environ | {"HOME": str(folder), "TERM": "dumb", "EDITOR": "", "VISUAL": ""}
+    environment["LC_ALL"] = "C.UTF-8"
     streams = {"stdin": theirs, "stdout": theirs, "stderr": theirs}
     process = subprocess.Popen([*shell, "-i"], env=environment, start_new_session=True, **streams)
 
-    def answer(keys, pattern):
+    def wait_for(keys, mark):
         os.write(ours, keys.encode())
         seen = ""
-        while not (match := re.search(pattern, seen)):
+        while mark not in seen:
             assert select.select([ours], [], [], 120)[0], seen
             seen += os.read(ours, 4096).decode(errors="replace")
-        return match
+
+    def words_of(keys):
+        wait_for(f"{keys}\n", "RECORDED")
+        return (folder / "words").read_text().split("\0")[:-1]
 
     try:
-        answer("source ./script; PS1=REA''DY\n", "READY")
-        line = "scripts/daenkit tu\tN_\t5 filter=enkf,reduced_ek\t--by in\tout=some_\t"
-        typed = answer(f"{line}\x01echo GO''T \n", r"GOT (.*)\r")[1]
+        record = "daenkit() { printf '%s\\0' \"$@\" >words; echo RECOR''DED; }"
+        wait_for(f"source ./script; {record}; PS1=REA''DY\n", "READY")
+        yield words_of
     finally:
         process.kill()
         process.wait()
         os.close(ours)
         os.close(theirs)
-    assert typed.split()[1:] == [
+
+
+@SHELLS
+@pytest.mark.slow
+def test_a_real_shell_completes_a_line(shell, cli, tmp_path):
+    (tmp_path / "some_file").touch()
+    with terminal(shell, cli, tmp_path) as words_of:
+        line = "scripts/daenkit tu\tN_\t5 filter=enkf,reduced_ek\t--by in\tout=some_\t"
+        typed = words_of(f"{line}\x01daenkit ")
+    assert typed[1:] == [
         *("tune", "N_ens=5", "filter=enkf,reduced_ekf", "--by", "innovations", "out=some_file")
     ]
+
+
+@SHELLS
+@pytest.mark.parametrize("start", ["filter=", "filter='", '"filter=', "filter=enkf,"])
+@pytest.mark.slow
+def test_a_real_shell_inserts_an_awkward_option_as_one_word(shell, start, cli, awkward, tmp_path):
+    with terminal(shell, cli, tmp_path) as words_of:
+        for name in AWKWARD:
+            typed = words_of(f"daenkit run -cd my\\ conf {start}_{name[0]}\tr=4")
+            assert typed[3:] == [re.sub("['\"]", "", start) + f"_{name}", "r=4"]
+
+
+@SHELLS
+@pytest.mark.parametrize("start", ["", "experiment="])
+@pytest.mark.slow
+def test_a_real_shell_inserts_an_awkward_file_as_one_word(shell, start, cli, awkward, tmp_path):
+    with terminal(shell, cli, tmp_path) as words_of:
+        for name in AWKWARD:
+            typed = words_of(f"daenkit run {start}my\\ conf/filter/_{name[0]}\t r=4")
+            assert typed[1:] == [f"{start}my conf/filter/_{name}.yaml", "r=4"]

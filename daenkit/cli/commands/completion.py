@@ -6,11 +6,15 @@ Put one of these lines in ~/.bashrc or ~/.zshrc:
 """
 
 import argparse
+import os
 import shlex
 import sys
 
+from daenkit.cli.shell_words import quoted, split
+
 # Both scripts ask the daenkit that is being typed, so that each environment completes its own
-# options. The answer is `files`, or `words` and then what may replace the word, a line each.
+# options. The answer is `files`, or `words` and then what may replace the word, a line each
+# and quoted. Bash inserts that as it is. Zsh does its own quoting, so its script takes ours off.
 _BASH = """\
 _daenkit() {
   local program=("${1/#\\~/$HOME}") kind= reply
@@ -19,12 +23,13 @@ _daenkit() {
   {
     read -r kind
     while IFS= read -r reply; do
-      [[ $reply == *[=.] ]] || reply+=" "
       COMPREPLY+=("$reply")
     done
   } < <("${program[@]}" completion bash --line="${COMP_LINE:0:COMP_POINT}" --word="$2" 2>/dev/null)
   if [[ $kind == files ]]; then
     compopt -o default +o nospace 2>/dev/null
+  elif [[ ${COMPREPLY[0]-} != *[=.] && ${COMPREPLY[0]-} != *[=.][\\'\\"] ]]; then
+    compopt +o nospace 2>/dev/null
   fi
 }
 complete -o nospace -F _daenkit daenkit
@@ -32,7 +37,7 @@ complete -o nospace -F _daenkit daenkit
 
 _ZSH = """\
 _daenkit() {
-  local line="${words[1,CURRENT-1]} $IPREFIX$PREFIX"
+  local line="${words[1,CURRENT-1]} $QIPREFIX$IPREFIX$PREFIX"
   local -a program replies
   program=("${${(Q)words[1]}/#\\~/$HOME}")
   whence -p "$program[1]" >/dev/null || program=(@FALLBACK@)
@@ -43,6 +48,7 @@ _daenkit() {
     return
   fi
   shift replies
+  replies=("${(@Q)replies}")
   local result=1
   compadd -S '' -- ${(M)replies:#*[=.]} && result=0
   compadd -- ${replies:#*[=.]} && result=0
@@ -68,11 +74,27 @@ def main(arguments: argparse.Namespace) -> int:
         print(SCRIPTS[arguments.shell].replace("@FALLBACK@", fallback), end="")
         return 0
 
-    from daenkit.cli.completion import complete, last_word
+    from daenkit.cli.completion import complete
 
     words = complete(arguments.line)
+    if words is None:
+        print("files")
+        return 0
     # argparse drops a value that is a bare `--`, and leaves a list in its place.
     replaced = arguments.word if isinstance(arguments.word, str) else "--"
-    kept = max(0, len(last_word(arguments.line)) - len(replaced))
-    print("files" if words is None else "\n".join(["words", *(word[kept:] for word in words)]))
+    before, quote = split(arguments.line.removesuffix(replaced))
+    ends = [word[len(before[-1]) :] for word in words]
+    replies = _bash_replies(ends, quote) if arguments.shell == "bash" else map(quoted, ends)
+    print("\n".join(["words", *replies]))
     return 0
+
+
+def _bash_replies(ends: list[str], quote: str) -> list[str]:
+    """What readline must insert after the open `quote`, if any, for the shell to read `ends`."""
+    replies = [quoted(end, quote) + quote for end in ends]
+    # Readline inserts what all replies start with, which must not end halfway through an escape.
+    shared = quoted(os.path.commonprefix(ends), quote)
+    if len(ends) > 1 and os.path.commonprefix(replies) != shared:
+        replies.append(shared)
+    # It also takes a reply's leading quote for the one that is already on the line.
+    return [quote + reply if reply.startswith(quote) else reply for reply in replies]

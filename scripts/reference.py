@@ -29,7 +29,8 @@ INTRODUCTION = """\
 A key's value comes from, in rising order: the default below, the model's file (see
 [models](models.md)), the experiment, and the command line. `daenkit run --cfg ...` prints what a
 run would use, and `daenkit list` describes the options. A key that the chosen options do not take
-gets a warning; `filter.cutoff` is refused instead. `~key` restores the default below.
+gets a warning. `filter.cutoff` is refused instead, and so is a file or a function whose option
+was not chosen. `~key` restores the default below.
 
 In Python each key is the keyword argument of the same name.
 """

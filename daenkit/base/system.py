@@ -29,7 +29,7 @@ def start_method(may_fork: bool) -> str:
     """Forking is safe on Linux alone, and the user's program may have ruled it out."""
     import multiprocessing
 
-    is_safe = sys.platform == "linux" and multiprocessing.get_start_method(True) in (None, "fork")
+    is_safe = sys.platform == "linux" and multiprocessing.get_start_method(True) != "spawn"
     return "fork" if may_fork and is_safe else "spawn"
 
 

@@ -1,10 +1,13 @@
 """The arguments that several commands share."""
 
 import argparse
+import logging
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from daenkit.cli.plan import Plan
+
+log = logging.getLogger(__name__)
 
 
 def add_config_dir(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +26,14 @@ def add_overrides(parser: argparse.ArgumentParser) -> None:
         "overrides", nargs="*", metavar="OVERRIDE", help="key=value, or an experiment's YAML file"
     )
     add_config_dir(parser)
-    parser.add_argument("--config-name", "-cn", metavar="FILE", help="an experiment's YAML file")
+    parser.add_argument(
+        "--config-name",
+        "-cn",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="an experiment's YAML file",
+    )
 
 
 def add_results(parser: argparse.ArgumentParser) -> None:
@@ -49,6 +59,8 @@ def plan_from(arguments: argparse.Namespace, multirun: bool) -> "Plan":
     from daenkit.cli.plan import make_plan
 
     overrides = list(arguments.overrides)
-    if name := arguments.config_name:
+    for name in arguments.config_name[-1:]:
+        if len(set(arguments.config_name)) > 1:
+            log.warning("--config-name is given twice, and %s wins.", name)
         overrides.insert(0, name if name.endswith((".yaml", ".yml")) else f"experiment={name}")
     return make_plan(Composer(arguments.config_dir), overrides, multirun)

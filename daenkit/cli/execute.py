@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from daenkit.base.errors import IncompatibleError, InputError
+from daenkit.base.machine import Allowance, judged_by
 from daenkit.cli.main import failure_message
 from daenkit.cli.plan import Job
 from daenkit.cli.workers import Died, map_unordered
@@ -22,10 +23,10 @@ class Outcome(NamedTuple):
 
 
 def execute(
-    jobs: Sequence[Job], folder: Path, workers: int, command: str
+    jobs: Sequence[Job], folder: Path, workers: int, command: str, memory: Allowance | None = None
 ) -> Generator[tuple[Job, Outcome] | None, None, None]:
     """Each job with its outcome as it ends, and None twice a second while none does."""
-    work = functools.partial(_run_job, folder=folder, command=command)
+    work = functools.partial(_run_job, folder=folder, command=command, memory=memory)
     may_fork = not any(outside_code(job.config) for job in jobs)
     with contextlib.closing(map_unordered(work, jobs, workers, may_fork)) as answers:
         for ended in answers:
@@ -49,14 +50,16 @@ def record_failure(job: Job, folder: Path, reason: str, details: str = "") -> Ou
     return Outcome("failed", f"{reason} (see {path})")
 
 
-def _run_job(job: Job, folder: Path, command: str) -> Outcome:
+def _run_job(job: Job, folder: Path, command: str, memory: Allowance | None) -> Outcome:
     try:
-        experiment = from_config(job.config)
-        if experiment.file_name != job.file_name:
-            raise InputError(
-                "an input file or some code changed after the sweep began. Run the command again."
-            )
-        write_result(experiment, folder, threads=1, progress=None, command=command)
+        with judged_by(memory):
+            experiment = from_config(job.config)
+            if experiment.file_name != job.file_name:
+                raise InputError(
+                    "an input file or some code changed after the sweep began. "
+                    "Run the command again."
+                )
+            write_result(experiment, folder, threads=1, progress=None, command=command)
     except IncompatibleError as error:
         return Outcome("skipped", failure_message(error))
     except (Exception, SystemExit) as error:

@@ -3,7 +3,6 @@
 import contextlib
 import copy
 import os
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +13,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from daenkit.base.errors import InputError
+from daenkit.cli.interpolation import literal
 
 _QUIET = ("hydra/hydra_logging=none", "hydra/job_logging=none", "hydra.output_subdir=null")
 
@@ -27,7 +27,7 @@ class LiteralLoader(ConfigLoaderImpl):
             return super().load_configuration(*arguments, **options)
         with contextlib.chdir(os.sep):
             config = super().load_configuration(*arguments, **options)
-        config.hydra.runtime.cwd = _escaped(here)
+        config.hydra.runtime.cwd = literal(here)
         return config
 
     def _parse_overrides_and_create_caching_repo(self, *arguments: Any, **options: Any) -> Any:
@@ -36,7 +36,7 @@ class LiteralLoader(ConfigLoaderImpl):
         # These copies are only listed, in hydra.runtime. The originals still load the files.
         listed = [copy.copy(source) for source in repository.get_sources()]
         for source in listed:
-            source.path = _escaped(source.path)
+            source.path = literal(source.path)
         repository.get_sources = lambda: listed
         return parsed, repository
 
@@ -52,7 +52,3 @@ def load_hydra_config(loader: LiteralLoader, overrides: Sequence[str]) -> DictCo
 def cannot_set_up(error: Exception) -> InputError:
     lines = [str(part).partition("\n")[0] for part in (error, error.__cause__ or "")]
     return InputError(f"cannot set Hydra up: {' '.join(lines).strip()}")
-
-
-def _escaped(text: str) -> str:
-    return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)

@@ -1,6 +1,7 @@
 """Resolving `${...}` with OmegaConf, which by itself would follow references without end."""
 
 import contextlib
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -78,3 +79,8 @@ def _extent(value: Any, depth: int = 0) -> tuple[int, int]:
         return (weight(value), value.count("${")) if isinstance(value, str) else (1, 0)
     parts = [_extent(v, depth + 1) for v in (value.values() if isinstance(value, dict) else value)]
     return 1 + sum(part[0] for part in parts), sum(part[1] for part in parts)
+
+
+def literal(text: str) -> str:
+    """`text`, escaped so that OmegaConf finds no interpolation in it."""
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)

@@ -134,10 +134,10 @@ def run_pack(config: DictConfig) -> None:
     jobs = [Job(**job) for job in pack["jobs"]]
     on_slurm = pack.get("on_slurm")
     stopped = slurm.watch_for_stop() if on_slurm else lambda: False
-    with judged_by(granted_memory() if on_slurm else None):
-        ended = execute(jobs, Path(pack["folder"]), pack["workers"], pack["command"])
-        # Slurm's signal ends the workers too. The task's fate explains that better than theirs.
-        outcomes = {job.file_name: end for job, end in filter(None, ended) if not stopped()}
+    memory = granted_memory() if on_slurm else None
+    ended = execute(jobs, Path(pack["folder"]), pack["workers"], pack["command"], memory)
+    # Slurm's signal ends the workers too. The task's fate explains that better than theirs.
+    outcomes = {job.file_name: end for job, end in filter(None, ended) if not stopped()}
     with replacing(path.with_suffix(".outcomes")) as file:
         file.write(json.dumps(outcomes).encode())
 

@@ -58,7 +58,14 @@ def parse(overrides: Iterable[str], loader: ConfigLoader) -> dict[str, Axis]:
 def _make_way(axes: dict[str, Axis], key: str, axis: Axis) -> None:
     """Take out of `axes` what `axis` replaces, and warn of any value that is lost."""
     for old_key, old in list(axes.items()):
-        if old_key == key or {old_key, key} <= set(OUT_SPELLINGS):
+        if old_key != key and {old_key, key} <= set(OUT_SPELLINGS):
+            if old.values != axis.values:
+                winner = axis if key == "out" else old
+                log.warning(
+                    "%s and %s set the same key, and %s wins.", old.text, axis.text, winner.text
+                )
+            continue
+        if old_key == key:
             is_lost, is_replaced = old.values != axis.values, True
         elif _overlap(old_key, key) and not {old_key, key} & set(GROUPS):
             before, after = _settings(old_key, old), _settings(key, axis)

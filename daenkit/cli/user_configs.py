@@ -14,6 +14,7 @@ from omegaconf.errors import OmegaConfBaseException
 from daenkit.base.errors import InputError
 from daenkit.base.files import split_source
 from daenkit.cli.catalogue import GROUPS, YAML_SUFFIXES, options
+from daenkit.cli.interpolation import literal
 from daenkit.cli.repeated_keys import warn_of_pair, warn_of_repeats
 from daenkit.cli.yaml_file import parse_yaml
 from daenkit.inputs.text import read_text
@@ -92,7 +93,7 @@ def _anchor_paths(config: dict[Any, Any], folder: Path) -> dict[Any, Any]:
         elif isinstance(value, str) and key not in ("out", "name", "_target_") and "." in value:
             anchored = os.path.join(folder, os.path.expanduser(value))
             if os.path.isfile(split_source(anchored)[0]):
-                config[key] = anchored
+                config[key] = literal(anchored)
     return config
 
 

@@ -75,7 +75,7 @@ class _Worker(Generic[Task]):
         self.pipe, theirs = context.Pipe()
         self.process = context.Process(target=_serve, args=(function, theirs))
         # Ctrl-C is the parent's to handle, even while a worker still imports.
-        with handling(signal.SIG_IGN, signal.SIGINT), _without_main_module():
+        with handling(signal.SIG_IGN, signal.SIGINT), _clean_start():
             self.process.start()
         theirs.close()
 
@@ -107,13 +107,20 @@ class _Worker(Generic[Task]):
 
 
 @contextlib.contextmanager
-def _without_main_module() -> Iterator[None]:
-    """Or a new interpreter would run the user's script again, which need have no main guard."""
+def _clean_start() -> Iterator[None]:
+    """Hide from a new interpreter what it should not take over.
+
+    It would run the user's script again, which need have no main guard, and would fail on a start
+    method that only a library in this process knows, as joblib's.
+    """
     main, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")
+    method = multiprocessing.get_start_method(allow_none=True)
+    multiprocessing.set_start_method("spawn", force=True)
     try:
         yield
     finally:
         sys.modules["__main__"] = main
+        multiprocessing.set_start_method(method, force=True)
 
 
 class _Forward(logging.Handler):

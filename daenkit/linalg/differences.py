@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daenkit.base.arrays import Matrix, Vector
+from daenkit.base.arrays import Array, Matrix, Vector
 
 Function = Callable[[Matrix], Matrix]
 
@@ -64,6 +64,35 @@ def central_differences(
     ahead, behind = np.split(function(np.vstack([state + h * rows, state - h * rows])), 2)
     products = (ahead - behind) / (2 * h)
     return (directions / scale) @ products if by_variable else products, slope
+
+
+def jacobian(function: Function, state: Vector) -> tuple[Matrix, float]:
+    """The matrix (value, variable) by central differences, and the doubt of their step.
+
+    A variable far below the others may be small by its units or by chance. So it is also given a
+    step of its own size, which counts for the values that show it clearly.
+    """
+    sizes, values = np.abs(state), np.abs(function(state[None])[0])
+    scale = np.maximum(sizes, min(1.0, np.median(sizes[sizes > 0])) if sizes.any() else 1.0)
+    usual = np.where(values > 0, values, values.max(initial=0) or 1.0)
+    is_small = (sizes > 0) & (sizes < 0.01 * scale)
+    trial = signs(len(state)) * np.where(is_small, sizes, scale)
+    step, _, doubt, _ = settled_slope(function, state, trial, usual, 1 / 4, 1e-7)
+    columns = _columns(function, state, np.arange(len(state)), step * scale)
+    if is_small.any():
+        own = _columns(function, state, np.flatnonzero(is_small), step * sizes[is_small])
+        is_clear = np.abs(own) * sizes[is_small, None] > 1e-3 * values
+        columns[is_small] = np.where(is_clear, own, columns[is_small])
+    return columns.T, doubt if np.isfinite(values).all() else 0.0
+
+
+def _columns(function: Function, state: Vector, variables: Array, steps: Vector) -> Matrix:
+    blocks = []
+    for first in range(0, len(variables), 256):
+        chosen, h = variables[first : first + 256], steps[first : first + 256, None]
+        shifts = h * (chosen[:, None] == np.arange(len(state)))
+        blocks.append((function(state + shifts) - function(state - shifts)) / (2 * h))
+    return np.vstack(blocks)
 
 
 def settled_slope(

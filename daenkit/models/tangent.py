@@ -91,7 +91,7 @@ class Differences:
         self.extra_runs += slope.runs + 2 * min(rows.shape) - len(rows)
         if not slope.doubt < USABLE_DOUBT:
             trouble = f"no step gives finite differences of {self.subject} that agree to 10%"
-            if self._failed and slope.doubt > 3 * USABLE_DOUBT:
+            if self._failed and slope.doubt > 2 * USABLE_DOUBT:
                 raise IncompatibleError(f"{trouble}: it is too coarse or noisy. {_WAY_OUT}")
             log.warning("at some states, %s, so the filter is off there. %s", trouble, _WAY_OUT)
         return value, products

@@ -11,7 +11,7 @@ import numpy as np
 
 from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.linalg.covariance import Covariance
-from daenkit.linalg.differences import USABLE_DOUBT, settled_slope, signs
+from daenkit.linalg.differences import USABLE_DOUBT, jacobian
 
 log = logging.getLogger(__name__)
 
@@ -31,23 +31,14 @@ class Operator(ABC):
 
     def linearised(self, state: Vector) -> "LinearOperator":
         """The Jacobian at `state`. This default takes central differences in each variable."""
-        sizes, values = np.abs(state), np.abs(self(state))
-        scale = np.maximum(sizes, min(1.0, np.median(sizes[sizes > 0])) if sizes.any() else 1.0)
-        values = np.where(values > 0, values, values.max(initial=0) or 1.0)
-        slope = settled_slope(self, state, signs(len(state)) * scale, values, 1 / 4, 1e-7)
-        if not slope.doubt < USABLE_DOUBT and np.isfinite(values).all():
+        matrix, doubt = jacobian(self, state)
+        if doubt > USABLE_DOUBT:
             log.warning(
                 "at some states, no step gives finite differences of %s that agree to 10%%. Give "
                 "it a method `linearised`, or choose a filter that needs none, as filter=enkf.",
                 type(self).__name__,
             )
-        steps = slope.step * scale
-        columns = []
-        for first in range(0, len(state), 256):
-            h = steps[first : first + 256, None]
-            shifts = h * np.eye(len(h), len(state), first)
-            columns.append((self(state + shifts) - self(state - shifts)) / (2 * h))
-        return WeightedSums(np.vstack(columns).T, self.indices)
+        return WeightedSums(matrix, self.indices)
 
     def along(self, origin: Vector, directions: Matrix) -> Callable[[Matrix], Matrix]:
         """z -> H(origin + z directions), for callers who evaluate it many times."""

@@ -45,9 +45,8 @@ def _with_error(result: Result, score: str) -> str:
 def _reasons(result: Result) -> dict[str, str]:
     """The reason of the first repeat of each status but ok."""
     firsts = sorted(result.status.index(word) for word in set(result.status) - {"ok"})
-    if not firsts or "status_reason" not in result:
-        return {}
-    return {f"  repeat {repeat}": str(result["status_reason"][repeat]) for repeat in firsts}
+    reasons = result.status_reasons if firsts else []
+    return {f"  repeat {repeat}": reasons[repeat] for repeat in firsts if reasons[repeat]}
 
 
 def status_text(result: Result) -> str:

@@ -37,7 +37,7 @@ class Pool:
                         *(result.path, first.path),
                     )
         for result in self.results:
-            if "rmse" not in result and "status_reason" not in result:
+            if "rmse" not in result and result.version == "0.1.0":
                 log.warning(
                     "in results of daenkit 0.1.0, innovation_rms is the mean of each cycle's RMS, "
                     "which is lower. Run them again before you compare or quote it."
@@ -111,7 +111,7 @@ def ceiling_of(pools: Sequence[Pool], score: str) -> float:
 
 
 def _newest_first(results: Sequence[Result]) -> list[Result]:
-    return sorted(results, key=lambda result: -result.path.stat().st_mtime_ns)
+    return sorted(results, key=lambda r: -r.path.stat().st_mtime_ns if r.path.exists() else 0)
 
 
 def _up_to_date(results: Sequence[Result]) -> list[Result]:

@@ -18,7 +18,7 @@ def differences(first: Result, second: Result) -> dict[str, float]:
     It is infinite where there is nothing to subtract: a variable, a shape, a status or a NaN that
     only one of the two has.
     """
-    names = (first.variables | second.variables) - {*TIMINGS, "status", "status_reason"}
+    names = (first.variables | second.variables) - {*TIMINGS, "status"}
     gaps = {name: _largest_gap(first, second, name) for name in sorted(names)}
     gaps["status"] = 0.0 if first.status == second.status else math.inf
     return {name: gap for name, gap in gaps.items() if gap}

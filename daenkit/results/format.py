@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 1
 
 
 class Variable(NamedTuple):
@@ -56,7 +56,6 @@ VARIABLES = {
     "subspace_total_variance": Variable((), "trace of the state covariance"),
     "subspace_rank": Variable((), "dimension of the subspace", "<i8"),
     "status": Variable(("repeat",), "ok, overconfident, unscored, diverged or blew_up", "text"),
-    "status_reason": Variable(("repeat",), "why the status is not ok", "text"),
     "cycles_done": Variable(("repeat",), "cycles finished; fewer than all after a blow-up", "<i8"),
     "seconds": Variable(("repeat",), "wall time of the loop, with data, scores and writing"),
     "model_seconds": Variable(("repeat",), "the part of seconds in model steps, the truth's too"),

@@ -15,6 +15,7 @@ import numpy as np
 
 from daenkit.base.arrays import Array, Vector
 from daenkit.base.errors import InputError
+from daenkit.base.version import VERSION
 from daenkit.results.format import FORMAT_VERSION, SCORES, is_bare_dimension
 
 log = logging.getLogger(__name__)
@@ -32,6 +33,8 @@ class Result:
     variables: frozenset[str] = field(repr=False)
     per_repeat: dict[str, Vector] = field(repr=False)
     """`seconds`, `model_runs`, `mean_rmse` and every other number with one value a repeat."""
+    version: str = field(default=VERSION, repr=False)
+    """That of the daenkit which made it."""
 
     def __contains__(self, name: str) -> bool:
         return name in self.variables
@@ -60,6 +63,12 @@ class Result:
     def attributes(self) -> dict[str, Any]:
         with _opened(self.path) as file:
             return dict(file.attrs)
+
+    @property
+    def status_reasons(self) -> list[str]:
+        """For each repeat, why its status is not ok. Empty where it is, and from daenkit 0.1.0."""
+        stored = self.attributes.get("status_reasons")
+        return json.loads(stored) if stored else [""] * len(self.status)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -109,7 +118,7 @@ def open_result(path: str | os.PathLike[str]) -> Result:
             raise InputError(f"{path} is unfinished. Run its command again.")
         wanted = [name for name in names if name.startswith("mean_")] + list(_PER_REPEAT)
         per_repeat = _vectors(file, wanted, len(status))
-    return Result(path, config, status, names, per_repeat)
+        return Result(path, config, status, names, per_repeat, str(attributes["daenkit_version"]))
 
 
 def warn_of_shared_truth(references: Iterable[float]) -> None:

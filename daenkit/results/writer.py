@@ -88,11 +88,10 @@ class Draft:
     def sync(self) -> None:
         os.fsync(self._descriptor)
 
-    def publish(self, texts: dict[str, list[str]], attributes: dict[str, Any], path: Path) -> None:
+    def publish(self, statuses: list[str], attributes: dict[str, Any], path: Path) -> None:
         """Add what is text, and give the file its final name."""
         with Handle(self.path, "r+b") as handle, h5py.File(handle, "r+") as file:
-            for name, values in texts.items():
-                file[name][:] = [text.encode(errors="replace") for text in values]
+            file["status"][:] = statuses
             file.attrs.update(attributes)
         self.sync()
         self._close()  # Windows renames no open file.

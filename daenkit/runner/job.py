@@ -172,9 +172,9 @@ class _Job:
 
     def _publish(self, draft: Draft, state: Checkpoint, command: str) -> None:
         with uninterrupted():
-            texts = {"status": state.statuses, "status_reason": state.reasons}
+            attributes = attributes_of(self.experiment, command, state.reasons)
             try:
-                draft.publish(texts, attributes_of(self.experiment, command), self.path)
+                draft.publish(state.statuses, attributes, self.path)
             except BaseException:
                 with contextlib.suppress(OSError):
                     if self.attempt.draft.exists():

@@ -37,7 +37,6 @@ OBS_FIELDS = ("obs_value", "obs_sigma", "obs_index", "obs_position")
 _ALWAYS = (
     "time",
     "status",
-    "status_reason",
     "cycles_done",
     "seconds",
     "model_seconds",
@@ -116,7 +115,7 @@ def _constants(experiment: Experiment, basis: Basis | None, ensembles: bool) -> 
     return {name: np.asarray(value) for name, value in constants.items()}
 
 
-def attributes_of(experiment: Experiment, command: str) -> dict[str, Any]:
+def attributes_of(experiment: Experiment, command: str, reasons: list[str]) -> dict[str, Any]:
     grid = experiment.model.grid
     libraries = [name for name in ("numpy", "scipy", "numba", "h5py") if name in sys.modules]
     return {
@@ -124,6 +123,7 @@ def attributes_of(experiment: Experiment, command: str) -> dict[str, Any]:
         "daenkit_version": VERSION,
         "daenkit_code": OWN_CODE,
         "config": json.dumps(to_config(experiment)),
+        "status_reasons": json.dumps(reasons),
         "file_name": experiment.file_name,
         "command": command.encode(errors="replace").decode(),
         "python_version": platform.python_version(),

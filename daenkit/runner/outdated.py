@@ -48,8 +48,8 @@ def _reason(path: Path, configs: list[Config]) -> str:
         attributes = result.attributes
     except InputError:
         return ""
-    if (version := attributes["daenkit_version"]) != VERSION:
-        return f"daenkit {version} made them"
+    if result.version != VERSION:
+        return f"daenkit {result.version} made them"
     if not any(_as_stored(config) == result.config for config in configs):
         return ""
     if attributes.get("daenkit_code") != OWN_CODE:

@@ -41,7 +41,7 @@ def cycle_through(
     """Forecast and analyse for each datum, from the last analysis `belief` or from the start."""
     is_first = belief is None
     for datum in data:
-        stage, problem.overflow = "forecast", None
+        stage, refusal, problem.overflow = "forecast", None, None
         try:
             if not datum.window.steps:
                 forecast = method.first_guess(problem)
@@ -52,10 +52,12 @@ def cycle_through(
             stage = "analysis"
             if is_first and datum.observation.size:
                 is_first = False
-                _check_prior(method, forecast, datum.observation, problem)
+                refusal = _check_prior(method, forecast, datum.observation, problem)
             belief = _analyse(method, forecast, datum.observation, problem)
             _require_sound(belief, method, problem)
         except (np.linalg.LinAlgError, OverflowError, FloatingPointError, BlowUp) as error:
+            if refusal:
+                raise refusal from None
             cause = str(error)
             if user_place(error) and not isinstance(error, BlowUp):
                 # In the user's own code this may as well be a slip, such as a wrong shape.
@@ -85,21 +87,27 @@ def _analyse(method: Filter, belief: Belief, observation: Observation, problem: 
 
 def _check_prior(
     method: Filter, forecast: Belief, observation: Observation, problem: Problem
-) -> None:
-    """Speak up if the prior is too vague for the filter: it dwarfs the data and their errors."""
+) -> IncompatibleError | None:
+    """Speak up if the prior is too vague for the filter: it dwarfs the data and their errors.
+
+    In case of doubt, returns the error to raise if the analysis fails.
+    """
     variances = forecast.predict(observation.operator)[1]
     if not 1e4 * np.max(observation.values**2) < variances.max() < np.inf:
-        return
+        return None
     if not problem.initial.variance.max() > 1e-3 * variances.max():
-        return  # The model spread it, and if that is a blow-up it is a result.
+        return None  # The model spread it, and if that is a blow-up it is a result.
     ratio = np.max(variances / (observation.error.diagonal + np.finfo(float).tiny))
     doubtful, lost = method.vague_limits
     subject = f"a prior whose variance is {ratio:.0e} times that of the observation errors"
     way_out = "Lower prior.variance to what the state can really be, or choose filter=ekf."
+    refusal = IncompatibleError(f"{method} cannot start from {subject}. {way_out}")
     if ratio > lost:
-        raise IncompatibleError(f"{method} cannot start from {subject}. {way_out}")
-    if ratio > doubtful:
-        log.warning("%s may get its spread wrong from %s. %s", method, subject, way_out)
+        raise refusal
+    if ratio <= doubtful:
+        return None
+    log.warning("%s may get its spread wrong from %s. %s", method, subject, way_out)
+    return refusal
 
 
 def _check_new_instruments(method: Filter, belief: Belief, observation: Observation) -> None:

@@ -44,8 +44,11 @@ def _overconfidence(means: Means, has_climate: bool) -> str:
     """A filter that claims no spread at all, as a free run, makes no claim to be wrong about."""
     if "rmse" not in means or not means["rmse"] > 4 * means["spread"] > 0:
         return ""
-    is_far_off = has_climate and means["rmse"] > means["rmse_reference"] / 4
-    return _far_off(means) if is_far_off or _misfit(means) else ""
+    error, reference = means["rmse"], means["rmse_reference"]
+    is_far_off = (has_climate and error > reference / 4) or (
+        error > reference / 10 and _misfit(means)
+    )
+    return _far_off(means) if is_far_off else ""
 
 
 def _far_off(means: Means) -> str:

@@ -36,7 +36,7 @@ from daenkit.twin.config import CHOICES, RUN_KEYS, SECTIONS
         ("run +N", ["+N_ens="]),
         ("run 'model=lorenz96", ["model=lorenz96"]),
         ("run filter=enkf,reduced_ek", ["filter=enkf,reduced_ekf"]),
-        ("run filter.cu", []),
+        ("run filter.cu", None),
         ("run filter=kf,enkf filter.cu", ["filter.cutoff="]),
         ("run model=lorenz96 obs.ind", ["obs.indices="]),
         ("run truth.mo", ["truth.model."]),
@@ -48,7 +48,7 @@ from daenkit.twin.config import CHOICES, RUN_KEYS, SECTIONS
     ],
 )
 def test_words_are_completed(line, expected):
-    assert (complete(f"daenkit {line}") or []) == expected
+    assert complete(f"daenkit {line}") == expected
 
 
 @pytest.mark.parametrize(

@@ -54,6 +54,7 @@ def test_the_example_experiment_runs_from_anywhere_and_the_command_line_wins(cli
 def test_an_experiment_file_reads_the_same_however_it_is_saved(cli, tmp_path, encoding, form):
     (tmp_path / "mon essai é.yml").write_bytes(EXPERIMENT.replace("\n", "\r\n").encode(encoding))
     expected = cli("run --cfg model=lorenz96 filter=enkf filter.inflation=1.25 cycles=10")
+    assert "inflation: 1.25" in expected.out
     assert cli("run --cfg " + form.format("mon essai é.yml")).out == expected.out
 
 
@@ -113,11 +114,13 @@ def test_the_truth_may_have_other_parameters_than_the_model(cli, tmp_path):
 def test_every_usual_defaults_list_works(cli, tmp_path, text):
     (tmp_path / "base.yml").write_text("model: lorenz96\nfilter: etkf\nN_ens: 3")
     (tmp_path / "exp.yaml").write_text(text)
+    assert "N_ens: 7" in cli("run exp.yaml --cfg").out
     assert cli("run exp.yaml --cfg") == cli("run model=lorenz96 filter=etkf N_ens=7 --cfg")
 
 
 def test_a_file_builds_on_a_packaged_experiment_but_two_are_refused(cli, tmp_path):
     (tmp_path / "exp.yaml").write_text("defaults: [sakov2008]\nfilter: denkf\nN_ens: 7")
+    assert "N_ens: 7" in cli("run exp.yaml --cfg").out
     assert cli("run exp.yaml --cfg") == cli("run experiment=sakov2008 filter=denkf N_ens=7 --cfg")
     assert "are two experiments" in cli("run exp.yaml experiment=sakov2008").err
 
@@ -141,3 +144,12 @@ def test_a_slip_in_ones_own_filter_is_named_and_is_no_result(cli, tmp_path, body
     assert done.status != 0
     assert message in done.err
     assert not list(tmp_path.rglob("*.h5"))
+
+
+def test_a_folder_whose_name_looks_like_an_interpolation_is_taken_as_it_is(cli, tmp_path):
+    (folder := tmp_path / "a ${b}").mkdir()
+    (folder / "mean.txt").write_text("1\n2\n3\n")
+    (folder / "exp.yaml").write_text("model: lorenz63\nprior: {mean: mean.txt}")
+    done = cli(f"run '{folder}/exp.yaml' --cfg")
+    assert done.status == 0, done.err
+    assert "a ${b}/mean.txt" in " ".join(done.out.split())

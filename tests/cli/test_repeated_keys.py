@@ -29,8 +29,8 @@ def test_the_last_of_three_overrides_wins(cli):
     assert done.out == cli(f"{RUN} prior.mean=4 prior.variance=3").out != ""
 
 
-@pytest.mark.parametrize("words", [["out=a", "hydra.run.dir=b"], ["hydra.sweep.dir=a", "out=b"]])
-def test_the_later_spelling_of_the_folder_wins(words, caplog):
+@pytest.mark.parametrize("words", [["out=b", "hydra.run.dir=a"], ["hydra.sweep.dir=a", "out=b"]])
+def test_out_wins_over_hydras_spelling_of_the_folder(words, caplog):
     assert make_plan(Composer(), words, multirun=False).launch.out == "b"
     assert " and ".join(words) in caplog.text
 

@@ -74,5 +74,7 @@ def test_nothing_is_chosen_when_everything_blows_up(cli):
     "words", ["beta=1", "seed=0,1", "r=4,8", "beta=1,2 --each beta", "beta=1,2 --each N_ens"]
 )
 def test_a_line_with_nothing_to_tune_is_refused_before_anything_runs(cli, tmp_path, words):
-    assert cli(f"tune {LINEAR} {words}").status == 2
+    done = cli(f"tune {LINEAR} {words}")
+    assert done.status == 2
+    assert ("that key is not tuned" if "N_ens" in words else "nothing to tune") in done.err
     assert not (tmp_path / "out").exists()

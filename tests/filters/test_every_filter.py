@@ -14,7 +14,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import daenkit as dk
 from daenkit.base.settings import schema_of
 from daenkit.runner import job
-from daenkit.twin.loop import Datum, cycle_through, data
+from daenkit.twin.loop import cycle_through
+from daenkit.twin.world import Datum, World
 
 from support import FILTERS, MODELS, ROOT, analyses, configured, observation_of, same_numbers
 
@@ -249,7 +250,7 @@ def test_a_filter_changes_neither_beliefs_nor_observations(name, inflate):
 
     noted(problem.initial)
     belief = noted(method.start(problem))
-    for datum in data(experiment, problem, 0):
+    for datum in World(experiment, problem, 0).data():
         forecast = noted(method.forecast(belief, datum.window, problem))
         belief = noted(method.analyse(forecast, noted(datum.observation), problem))
     assert len(kept) == 2 + 3 * 6

@@ -65,12 +65,12 @@ def test_every_filter_is_right_or_speaks_up(name, variance, tmp_path, caplog):
     line = f"model=linear model.size=1 r=1 N_ens=400 beta=1e-6 filter={name} obs=file obs.sigma=1"
     path = observed(tmp_path, [1, 2, 3, 4])
     experiment = configured(f"{line} obs.path={path} prior.variance={variance}")
-    if variance > experiment.filter.vague_limits[1]:
+    if variance > experiment.filter.vague_limits[1] or name == "reduced_enkf":
         with pytest.raises(dk.IncompatibleError, match="cannot start from a prior.*filter=ekf"):
             analyses(experiment)
     elif name == "denkf":
         assert analyses(experiment)[1][-1] > 1e6
         assert "may get its spread wrong" in caplog.text
-    elif (name, variance) != ("reduced_enkf", 1e40):
+    else:
         means, variances = analyses(experiment)
         assert_allclose([means[-1, 0], variances[-1, 0]], [4.869, 0.235], atol=0.06)

@@ -52,6 +52,7 @@ def test_text_past_the_limit_is_refused_with_its_size(tmp_path, monkeypatch):
 def test_an_experiment_file_means_the_same_however_it_was_saved(encoding, cli, tmp_path):
     lines = "# Expérience\nmodel: linear\nfilter: kf\nbeta:\xa00.25\n"
     (tmp_path / "mon essai é.yml").write_text(lines, encoding, newline="\r\n")
+    assert "beta: 0.25" in cli("run 'mon essai é.yml' --cfg").out
     assert cli("run 'mon essai é.yml' --cfg") == cli("run model=linear filter=kf beta=0.25 --cfg")
 
 

@@ -1,5 +1,7 @@
 """Finite differences of models with any magnitudes and any precision, against exact Jacobians."""
 
+import zlib
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -83,7 +85,10 @@ def test_the_runs_of_central_differences_are_counted(step, least, most):
 
 
 def test_a_model_for_which_no_step_works_is_refused():
-    model = dk.Custom(step=lambda x, t, dt: 0.9 * x + np.sin(1e9 * x) * 30, initial=START)
+    def step(x, t, dt):
+        return 0.9 * x + np.random.default_rng(zlib.crc32(x.tobytes())).normal(0, 30, x.shape)
+
+    model = dk.Custom(step=step, initial=START)
     with pytest.raises(dk.IncompatibleError, match="no step gives finite differences.*enkf"):
         model.tangent(START, np.eye(12), 0.0, 1)
 

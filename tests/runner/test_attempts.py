@@ -101,7 +101,7 @@ def test_ctrl_c_during_the_last_write_waits_for_it(tmp_path, monkeypatch):
     finally:
         signal.signal(signal.SIGINT, previous)
     (path,) = tmp_path.iterdir()
-    assert dk.open_result(path).status == ["ok"]
+    assert dk.open_result(path)["cycles_done"] == 200
 
 
 @pytest.mark.parametrize("error", [KeyboardInterrupt, OSError(28, "No space left on device")])

@@ -6,8 +6,6 @@ import pytest
 import daenkit as dk
 from daenkit.twin.status import judge
 
-from support import configured
-
 SOUND = {"rmse": 0.2, "spread": 0.2, "rmse_reference": 5.6, "innovation_ratio": 1, "obs_count": 9}
 DECAY = "model=custom model.size=3 model.dt=1 model.step=m.py:step"
 NO_CLIMATE = "model.climate_length=0 prior.mean=0 prior.variance=1"
@@ -17,7 +15,7 @@ NO_CLIMATE = "model.climate_length=0 prior.mean=0 prior.variance=1"
     ("changes", "has_climate", "status"),
     [
         ({}, True, "ok"),
-        ({"spread": 0.002}, True, "ok"),
+        ({"spread": 0.002, "innovation_ratio": 200}, True, "ok"),
         ({"rmse": 2.5, "spread": 2.0}, True, "ok"),
         ({"rmse": 2.5, "spread": 0.14}, True, "overconfident"),
         ({"rmse": 1.0, "spread": 0.14, "innovation_ratio": 12}, True, "overconfident"),
@@ -72,15 +70,18 @@ def test_a_blow_up_names_the_member_the_variable_and_the_time(tmp_path):
     experiment = dk.Experiment(model=model, obs=dk.RegularNetwork(), filter=Fixed(N_ens=6))
     result = dk.run(experiment, tmp_path)
     assert result.status == ["blew_up"]
-    assert "at time 4, the model returned nan in variable 2 of member 0" in str(
-        result["status_reason"][0]
-    )
+    assert "at time 4, the model returned nan in variable 2 of member 0" in result.status_reasons[0]
 
 
 def test_a_blow_up_of_the_algebra_is_stored_too(tmp_path):
-    line = "model=linear filter=reduced_kf r=40 obs.stride=20 prior.variance=1e30 truth.start=model"
-    (reason,) = dk.run(configured(line), tmp_path)["status_reason"]
-    assert reason.startswith("in the analysis of cycle 0, at time 1, a matrix is not positive")
+    class Singular(dk.Free):
+        def forecast(self, belief, window, problem):
+            np.linalg.cholesky([[2 - window.time]])
+            return belief
+
+    experiment = dk.Experiment(model=dk.Linear(), obs=dk.RegularNetwork(), filter=Singular())
+    (reason,) = dk.run(experiment, tmp_path).status_reasons
+    assert reason.startswith("in the forecast of cycle 2, at time 3, LinAlgError: Matrix is not")
 
 
 @pytest.mark.parametrize(

@@ -86,7 +86,7 @@ def _warn_of_changes(old: "Result", experiment: "Experiment") -> None:
     from daenkit.base.settings import Component, is_builtin, schema_of
 
     attributes = old.attributes
-    version = str(attributes["daenkit_version"])
+    version = old.version
     if version != VERSION:
         log.warning("daenkit %s made this result, and this is daenkit %s.", version, VERSION)
     code = attributes.get("daenkit_code")

@@ -36,11 +36,13 @@ def main(arguments: argparse.Namespace) -> int:
     if arguments.fresh is not None and not 0 <= arguments.fresh <= 100_000:
         raise InputError(f"--fresh {arguments.fresh} is not valid. Give 0 to 100000 twins.")
 
+    from daenkit.base.machine import judged_by
     from daenkit.cli.tuning import tune
     from daenkit.reports.tuning import choices_json, choices_text
 
     plan = plan_from(arguments, multirun=True)
-    choices, status = tune(plan, arguments.by, arguments.each, arguments.fresh, arguments.words)
+    with judged_by(plan.task_memory()):
+        choices, status = tune(plan, arguments.by, arguments.each, arguments.fresh, arguments.words)
     if choices or arguments.json:
         print((choices_json if arguments.json else choices_text)(choices))
     return status

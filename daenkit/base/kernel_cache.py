@@ -5,6 +5,7 @@ a checksum over its source, its signature and itself, and one that fails it is c
 """
 
 import contextlib
+import functools
 import hashlib
 import pickle
 from collections.abc import Callable
@@ -43,6 +44,7 @@ class _CheckedFiles:
             checksum, payload = self._load(key)
             if checksum == self._checksum(key, payload):
                 return pickle.loads(payload)
+        _compile_powers_strictly()
         return None
 
     def save(self, key: Any, data: Any) -> None:
@@ -58,6 +60,15 @@ class _CheckedFiles:
     def _checksum(self, key: Any, payload: bytes) -> str:
         origin = repr((numba.__version__, self._source, key))
         return hashlib.sha256(origin.encode() + payload).hexdigest()
+
+
+@functools.cache
+def _compile_powers_strictly() -> None:
+    """numba compiles x ** n once a process, with the options of the first kernel that has it.
+
+    The last bits of every later kernel would then depend on which had come first.
+    """
+    numba.njit("f8(f8, i8)", error_model="numpy")(lambda x, n: x**2 + x**n + n**2)
 
 
 def _load_quickly(cache: Any) -> None:

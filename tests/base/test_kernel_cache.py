@@ -1,5 +1,7 @@
 """A kernel on disk is either the right one or compiled again."""
 
+import os
+import subprocess
 import sys
 import types
 
@@ -55,3 +57,22 @@ def test_a_damaged_file_heals(load, tmp_path, suffix, damage):
 
 def test_a_cache_of_unknown_make_is_not_used():
     assert not kernel_cache.protect_cache(object(), test_a_cache_of_unknown_make_is_not_used)
+
+
+def test_a_kernels_bits_do_not_depend_on_which_was_compiled_first(tmp_path):
+    (tmp_path / "two.py").write_text(
+        "import sys, numpy as np\nfrom daenkit.base.kernels import kernel, summing_kernel\n"
+        "def squares(x):\n    total = 0.0\n    for j in range(len(x)):\n"
+        "        total += x[j] ** 2\n    return total\n"
+        "rows = np.random.default_rng(0).normal(size=(50, 40))\n"
+        "if sys.argv[1] == 'other':\n    kernel(lambda x: x**2)(1.0)\n"
+        "print(*map(summing_kernel(squares), rows))"
+    )
+
+    def output(first):
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / first)}
+        return subprocess.check_output(
+            [sys.executable, tmp_path / "two.py", first], env=environment
+        )
+
+    assert output("other") == output("itself")

@@ -4,7 +4,7 @@ import numpy as np
 from timing import show, time_command, time_loop
 
 import daenkit as dk
-from daenkit.cli.catalogue import options
+from daenkit.config.catalogue import options
 
 HEAT = "run model=heat cycles=4 save.fields=false"
 LARGE = [

@@ -9,10 +9,10 @@ import tempfile
 from typing import NamedTuple
 
 import daenkit as dk
-from daenkit.cli.compose import Composer
-from daenkit.cli.plan import make_plan
-from daenkit.reports.papers.paper import markdown_table
-from daenkit.twin.config import from_config
+from daenkit.config.compose import Composer
+from daenkit.config.expansion import make_plan
+from daenkit.papers.paper import markdown_table
+from daenkit.twin.plain_config import from_config
 
 _composer = functools.cache(Composer)
 

@@ -1,26 +1,29 @@
 """Data-assimilation twin experiments with low-rank, subspace and standard filters.
 
-Names are imported on first use, so that `daenkit --help` need not load NumPy or numba.
+`__init__.pyi` lists the public names. Each is imported on first use, so that `daenkit --help` need
+not load NumPy, and a run loads only what it uses.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+import functools
+from typing import Any
 
+from daenkit.base import moved  # noqa: F401
 from daenkit.base.version import VERSION
 
 __version__ = VERSION
 
-if TYPE_CHECKING:
-    from daenkit.api import *  # noqa: F403
+
+@functools.cache
+def _public() -> tuple[Any, Any, list[str]]:
+    import lazy_loader
+
+    return lazy_loader.attach_stub(__name__, __file__)
 
 
 def __getattr__(name: str) -> Any:
-    if name == "__all__" or not name.startswith("_"):
-        api = importlib.import_module("daenkit.api")
-        if name == "__all__" or name in api.__all__:
-            return getattr(api, name)
-    raise AttributeError(f"module 'daenkit' has no attribute {name!r}")
+    find, _, names = _public()
+    return names if name == "__all__" else find(name)
 
 
 def __dir__() -> list[str]:
-    return [*__getattr__("__all__"), "__version__"]
+    return [*_public()[2], "__version__"]

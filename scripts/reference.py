@@ -10,13 +10,14 @@ from pathlib import Path
 import daenkit
 from daenkit.base.checks import expectation, spell
 from daenkit.base.settings import SHARED_KEYS, Setting, schema_of
-from daenkit.cli.catalogue import GROUPS, options
-from daenkit.cli.compose import Composer
-from daenkit.cli.keys import Launch, Shared
 from daenkit.cli.main import COMMANDS
-from daenkit.reports.papers.paper import markdown_table
+from daenkit.config.catalogue import GROUPS, options
+from daenkit.config.compose import Composer
+from daenkit.config.keys import Shared
+from daenkit.papers.paper import markdown_table
 from daenkit.results.format import VARIABLES
-from daenkit.twin.config import CHOICES, RUN_KEYS, SECTIONS, section_class
+from daenkit.sweeps.plan import Launch
+from daenkit.twin.plain_config import CHOICES, RUN_KEYS, SECTIONS, section_class
 
 ROOT = Path(__file__).parent.parent
 PAGE, SURFACE = ROOT / "docs/config.md", ROOT / "tests/released/surface.txt"
@@ -87,7 +88,7 @@ def surface() -> set[str]:
     lines |= {f"option {group}={name}" for group in GROUPS for name in options(group)}
     for group, by_name in classes().items():
         for option, cls in by_name.items():
-            lines.add(f"target {cls.__module__}.{cls.__name__}")
+            lines.add(f"target daenkit.{cls.__name__}")
             for name, entry in schema_of(cls).items():
                 for word in ("", *(f"={word}" for word in entry.words)):
                     lines.add(f"key {group}={option} {cls.key(name)}{word}")

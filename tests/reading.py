@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from daenkit.cli.compose import merge
+from daenkit.config.compose import merge
 from daenkit.results.reader import Result
 
 SMALL = "model=lorenz96 filter=enkf cycles=30 workers=1"

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 import daenkit as dk
-from daenkit.cli.catalogue import options
-from daenkit.cli.compose import Composer
-from daenkit.cli.plan import make_plan
-from daenkit.twin.config import from_config
+from daenkit.config.catalogue import options
+from daenkit.config.compose import Composer
+from daenkit.config.expansion import make_plan
+from daenkit.twin.plain_config import from_config
 
 ROOT = Path(__file__).parent.parent
 FILTERS = list(options("filter"))

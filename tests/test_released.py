@@ -1,5 +1,6 @@
 """The two promises: released names keep working, and released files keep opening."""
 
+import importlib
 import re
 import runpy
 
@@ -8,11 +9,12 @@ import numpy as np
 import pytest
 
 import daenkit as dk
-from daenkit.twin.config import from_config
+from daenkit.twin.plain_config import from_config
 
-from support import ROOT
+from support import ROOT, analyses, linear_twin
 
 RELEASED = ROOT / "tests/released"
+PINNED = (RELEASED / "surface.txt").read_text().splitlines()
 FORMAT_1 = RELEASED / "format-1.h5"
 
 
@@ -22,9 +24,54 @@ def reference():
 
 
 def test_every_released_name_command_and_key_still_exists(reference):
-    assert (
-        set((RELEASED / "surface.txt").read_text().splitlines()) - reference["surface"]() == set()
+    pinned = {line for line in PINNED if not line.startswith("target ")}
+    assert pinned - reference["surface"]() == set()
+
+
+@pytest.mark.parametrize("target", [line.split()[1] for line in PINNED if line[:7] == "target "])
+def test_every_released_target_imports_its_public_class(target):
+    module, _, name = target.rpartition(".")
+    assert getattr(importlib.import_module(module), name) is getattr(dk, name)
+
+
+def test_new_results_store_the_public_names(tmp_path):
+    config = dk.run(from_config(dk.open_result(FORMAT_1).config), tmp_path).config
+    assert config["filter"]["_target_"] == "daenkit.ReducedEnKF"
+
+
+def test_a_filter_written_against_release_1_runs_with_adaptive_inflation():
+    from daenkit.filters.belief import Ensemble
+    from daenkit.filters.problem import Problem
+
+    from daenkit.api import EnKF
+    from daenkit.base.settings import setting
+
+    class HalfEnKF(EnKF):
+        share: float = setting(0.5, "The share of the increment taken.", above=0, at_most=1)
+
+        def update(self, ensemble: Ensemble, observation, problem: Problem):
+            increment = super().update(ensemble, observation, problem) - ensemble.members
+            return ensemble.members + self.share * increment
+
+        def analyse(self, belief, observation, problem):
+            return super().analyse(belief, observation, problem)
+
+    method = HalfEnKF(N_ens=8, adaptive_inflation=True, inflation=1.2, relaxation=0.2)
+    *_, last = dk.assimilate(linear_twin(method))
+    # As daenkit 0.1.0 computes them.
+    assert last.analysis.diagnostics["inflation_factor"] == pytest.approx(
+        1.2118403627488465, rel=1e-12
     )
+    assert last.analysis.members[0, 0] == pytest.approx(1.0413416099916055, rel=1e-12)
+
+
+def test_a_filter_with_settings_named_like_the_adjustments_keeps_them_to_itself():
+    class Own(dk.EKF):
+        relaxation: float = 0.5
+        rotate: bool = True
+        adaptive_inflation: bool = True
+
+    assert np.array_equal(analyses(linear_twin(Own())), analyses(linear_twin(dk.EKF())))
 
 
 def test_the_config_reference_matches_the_settings_of_every_released_option(reference):

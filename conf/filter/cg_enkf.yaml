@@ -1,2 +1,2 @@
 # Variational ensemble filter whose members come from the conjugate gradient sampler
-_target_: daenkit.filters.cg_enkf.CGEnKF
+_target_: daenkit.CGEnKF

@@ -1,2 +1,2 @@
 # The mean and variance of a free run: no forecast and no data
-_target_: daenkit.filters.climatology.Climatology
+_target_: daenkit.Climatology

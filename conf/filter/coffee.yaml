@@ -1,2 +1,2 @@
 # r modes, and N_ens members that carry what truncation cuts off (Heemink et al.)
-_target_: daenkit.filters.coffee.COFFEE
+_target_: daenkit.COFFEE

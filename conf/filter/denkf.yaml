@@ -1,2 +1,2 @@
 # Deterministic ensemble Kalman filter: half the gain for the anomalies
-_target_: daenkit.filters.denkf.DEnKF
+_target_: daenkit.DEnKF

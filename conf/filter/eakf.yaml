@@ -1,2 +1,2 @@
 # Serial ensemble adjustment Kalman filter, with an optional taper
-_target_: daenkit.filters.eakf.EAKF
+_target_: daenkit.EAKF

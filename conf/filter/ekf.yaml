@@ -1,2 +1,2 @@
 # Extended Kalman filter with a full covariance
-_target_: daenkit.filters.kalman.EKF
+_target_: daenkit.EKF

@@ -1,2 +1,2 @@
 # Ensemble Kalman filter with perturbed observations, a choice of inversion and an optional taper
-_target_: daenkit.filters.enkf.EnKF
+_target_: daenkit.EnKF

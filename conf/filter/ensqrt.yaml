@@ -1,2 +1,2 @@
 # Evensen's square-root ensemble filter, with a choice of inversion
-_target_: daenkit.filters.ensqrt.EnSqrt
+_target_: daenkit.EnSqrt

@@ -1,2 +1,2 @@
 # Ensemble transform Kalman filter, with the symmetric square root
-_target_: daenkit.filters.etkf.ETKF
+_target_: daenkit.ETKF

@@ -1,2 +1,2 @@
 # No assimilation: one model run from the prior's mean
-_target_: daenkit.filters.free.Free
+_target_: daenkit.Free

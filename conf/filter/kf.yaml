@@ -1,2 +1,2 @@
 # Kalman filter with a full covariance, for linear problems
-_target_: daenkit.filters.kalman.KF
+_target_: daenkit.KF

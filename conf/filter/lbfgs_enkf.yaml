@@ -1,2 +1,2 @@
 # Variational ensemble filter whose members come from the LBFGS inverse Hessian
-_target_: daenkit.filters.lbfgs_enkf.LBFGSEnKF
+_target_: daenkit.LBFGSEnKF

@@ -1,2 +1,2 @@
 # Local ensemble transform Kalman filter: one analysis for each grid column
-_target_: daenkit.filters.letkf.LETKF
+_target_: daenkit.LETKF

@@ -1,2 +1,2 @@
 # Extended Kalman filter in a fixed subspace (Solonen et al.)
-_target_: daenkit.filters.reduced_kalman.ReducedEKF
+_target_: daenkit.ReducedEKF

@@ -1,2 +1,2 @@
 # Ensemble Kalman filter in a fixed subspace (Solonen et al.)
-_target_: daenkit.filters.reduced_enkf.ReducedEnKF
+_target_: daenkit.ReducedEnKF

@@ -1,2 +1,2 @@
 # Kalman filter in a fixed subspace, for linear problems (Solonen et al.)
-_target_: daenkit.filters.reduced_kalman.ReducedKF
+_target_: daenkit.ReducedKF

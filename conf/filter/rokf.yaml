@@ -1,2 +1,2 @@
 # Reduced-order Kalman filter: projects the covariance instead of the precision
-_target_: daenkit.filters.rokf.ROKF
+_target_: daenkit.ROKF

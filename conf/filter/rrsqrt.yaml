@@ -1,2 +1,2 @@
 # Reduced-rank square root filter: the r leading modes of the covariance (Heemink et al.)
-_target_: daenkit.filters.rrsqrt.RRSQRT
+_target_: daenkit.RRSQRT

@@ -1,2 +1,2 @@
 # EnKF whose covariance is diagonal in Fourier and sine modes, plain or fitted (Turčičová et al.)
-_target_: daenkit.filters.spectral_enkf.SpectralEnKF
+_target_: daenkit.SpectralEnKF

@@ -1,2 +1,2 @@
 # 3D-Var: a static background covariance, a multiple of the climate's
-_target_: daenkit.filters.var3d.Var3D
+_target_: daenkit.Var3D

@@ -5,7 +5,7 @@ defaults:
   - override /filter: coffee  # Q has rank 5, and the reduced filters must invert it
 
 model:
-  _target_: daenkit.models.advection.Advection
+  _target_: daenkit.Advection
 obs:
   sigma: 0.1  # published
 prior:

@@ -4,7 +4,7 @@ defaults:
   - override /filter: enkf
 
 model:
-  _target_: daenkit.models.custom.Custom
+  _target_: daenkit.Custom
 prior:
   mean: climate
   variance: climate

@@ -4,7 +4,7 @@ defaults:
   - override /obs: sensors
 
 model:
-  _target_: daenkit.models.heat.Heat
+  _target_: daenkit.Heat
 obs:
   stride: 8  # published: S^2 / 64 sensors
   sigma: null  # published: a signal-to-noise ratio of 50

@@ -1,7 +1,7 @@
 # @package _global_
 # Kuramoto-Sivashinsky equation: 128 points on a ring of length 32 pi, all observed
 model:
-  _target_: daenkit.models.ks.KuramotoSivashinsky
+  _target_: daenkit.KuramotoSivashinsky
 obs:
   interval: 2  # recovered, as in experiment=bocquet2019
   sigma: 1.0  # recovered

@@ -4,7 +4,7 @@ defaults:
   - override /filter: kf
 
 model:
-  _target_: daenkit.models.linear.Linear
+  _target_: daenkit.Linear
 obs:
   stride: 4
   sigma: 0.1

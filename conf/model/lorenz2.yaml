@@ -1,7 +1,7 @@
 # @package _global_
 # Lorenz model II: 240 variables on a ring, smoother as K grows (Solonen et al.)
 model:
-  _target_: daenkit.models.lorenz2.Lorenz2
+  _target_: daenkit.Lorenz2
 obs:
   interval: 2  # published
   stride: 10  # published

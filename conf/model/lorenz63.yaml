@@ -1,7 +1,7 @@
 # @package _global_
 # Lorenz 63: three variables, all observed every 0.25 time units
 model:
-  _target_: daenkit.models.lorenz63.Lorenz63
+  _target_: daenkit.Lorenz63
 obs:
   interval: 25  # recovered, as in experiment=sakov2012
   sigma: 1.4142135623730951  # recovered: a variance of 2

@@ -4,7 +4,7 @@ defaults:
   - override /obs: indices
 
 model:
-  _target_: daenkit.models.lorenz96.Lorenz96
+  _target_: daenkit.Lorenz96
 obs:
   interval: 2  # chosen
   sigma: 0.54615  # published: 0.15 of the climate's 3.641

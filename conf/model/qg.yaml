@@ -4,7 +4,7 @@ defaults:
   - override /obs: random
 
 model:
-  _target_: daenkit.models.qg.QG
+  _target_: daenkit.QG
 obs:
   interval: 6  # published: six hours
   count: 100  # published

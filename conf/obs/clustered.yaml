@@ -1,2 +1,2 @@
 # obs.count variables crowded into obs.clusters clusters, drawn once a twin
-_target_: daenkit.observations.clustered.ClusteredNetwork
+_target_: daenkit.ClusteredNetwork

@@ -1,2 +1,2 @@
 # Real observations from obs.path: CSV, TSV, HDF5, NetCDF or another result
-_target_: daenkit.observations.file.FileNetwork
+_target_: daenkit.FileNetwork

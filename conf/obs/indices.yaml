@@ -1,2 +1,2 @@
 # The variables in obs.indices, counted from 0
-_target_: daenkit.observations.points.IndexNetwork
+_target_: daenkit.IndexNetwork

@@ -1,2 +1,2 @@
 # obs.count variables, drawn once a twin
-_target_: daenkit.observations.points.RandomNetwork
+_target_: daenkit.RandomNetwork

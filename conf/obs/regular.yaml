@@ -1,2 +1,2 @@
 # Every obs.stride-th grid point along each axis
-_target_: daenkit.observations.points.RegularNetwork
+_target_: daenkit.RegularNetwork

@@ -1,2 +1,2 @@
 # Weighted averages of neighbouring points, every obs.stride points along each axis
-_target_: daenkit.observations.sensors.SensorNetwork
+_target_: daenkit.SensorNetwork

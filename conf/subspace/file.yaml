@@ -1,2 +1,2 @@
 # A ready basis (state, rank) from subspace.path
-_target_: daenkit.subspaces.file.FileSubspace
+_target_: daenkit.FileSubspace

@@ -1,2 +1,2 @@
 # A Markov random field whose correlation length varies, fitted to few snapshots
-_target_: daenkit.subspaces.gmrf.GMRF
+_target_: daenkit.GMRF

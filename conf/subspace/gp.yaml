@@ -1,2 +1,2 @@
 # A stationary Gaussian process, fitted to few snapshots
-_target_: daenkit.subspaces.gp.GP
+_target_: daenkit.GP

@@ -1,2 +1,2 @@
 # The smoothest eigenfunctions of the Laplacian; serves very large grids
-_target_: daenkit.subspaces.laplace.Laplace
+_target_: daenkit.Laplace

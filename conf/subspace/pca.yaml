@@ -1,2 +1,2 @@
 # Principal components of many snapshots
-_target_: daenkit.subspaces.pca.PCA
+_target_: daenkit.PCA

@@ -1,10 +1,13 @@
 """Saying where an error arose: in whose code, and in which run of the model."""
 
 import contextlib
+import errno
 import linecache
 import sys
 import traceback
 from collections.abc import Iterator
+
+from daenkit.base.errors import InputError
 
 _LIBRARIES = {
     *sys.stdlib_module_names,
@@ -32,6 +35,20 @@ def explain(error: BaseException) -> str:
     """An exception in one line, with the innermost place in the user's own code."""
     place = f" ({at})" if (at := user_place(error)) else ""
     return with_notes(f"{type(error).__name__}: {error}{place}", error)
+
+
+def failure_message(error: BaseException) -> str:
+    """One line on an error that the input, the machine or the user's code caused."""
+    if isinstance(error, InputError):
+        return with_notes(str(error), error)
+    if isinstance(error, MemoryError):
+        return "out of memory. Lower N_ens, r, model.size or workers."
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return (
+            f"cannot write: {error.strerror}. Free some space or set save.fields=false, "
+            "and run the command again."
+        )
+    return explain(error)
 
 
 def user_place(error: BaseException) -> str | None:

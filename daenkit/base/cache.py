@@ -22,9 +22,9 @@ _recent: dict[Path, Arrays] = {}
 
 
 def cache_folder() -> Path:
-    if folder := os.environ.get("DAENKIT_CACHE"):
-        return Path(folder)
-    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "daenkit"
+    import platformdirs
+
+    return Path(os.environ.get("DAENKIT_CACHE") or platformdirs.user_cache_dir("daenkit", False))
 
 
 def cached(

@@ -1,8 +1,6 @@
 """Naming, hashing, locking and replacing files."""
 
 import contextlib
-import errno
-import fcntl
 import functools
 import hashlib
 import json
@@ -75,30 +73,17 @@ def locked(path: Path) -> Iterator[None]:
     Some file systems have no locks, or only locks within a node. So a lock may save work, but no
     result may depend on it.
     """
-    while True:
-        with open(path, "a") as file:
-            try:
-                fcntl.flock(file, fcntl.LOCK_EX)
-                held = True
-            except OSError as error:
-                if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
-                    raise
-                held = False
-            # The previous holder removed the file, so a lock on it would exclude nobody.
-            if held and not _is_at(file, path):
-                continue
-            try:
-                yield
-            finally:
-                path.unlink(missing_ok=True)
-            return
+    import filelock
 
-
-def _is_at(file: IO[str], path: Path) -> bool:
-    try:
-        return os.path.samestat(os.fstat(file.fileno()), path.stat())
-    except FileNotFoundError:
-        return False
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, NotImplementedError):
+            # A soft lock would outlive a killed job, and hold up the next one for ever.
+            stack.enter_context(filelock.FileLock(path, fallback_to_soft=False))
+        try:
+            yield
+        finally:
+            with contextlib.suppress(OSError):
+                path.unlink()
 
 
 @contextlib.contextmanager

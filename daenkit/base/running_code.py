@@ -1,6 +1,5 @@
 """Hashes of the code that this process runs, which after an edit is not the code on disk."""
 
-import functools
 import hashlib
 import logging
 import os
@@ -13,10 +12,11 @@ from typing import Any
 
 from daenkit.base.code_files import code_files
 from daenkit.base.files import digest_of, file_digest
+from daenkit.base.system import changed_at, process_start
 
 log = logging.getLogger(__name__)
 
-_NO_EFFECT_ON_RESULTS = {"cli", "conf", "reports", "__pycache__"}
+_NO_EFFECT_ON_RESULTS = {"cli", "conf", "config", "papers", "reports", "sweeps", "__pycache__"}
 _IMPORTED = time.time()
 _UNKNOWN = os.urandom(8).hex()
 """Marks code that was edited at about the time of its import, so that no other process has it."""
@@ -28,8 +28,9 @@ _classes: weakref.WeakKeyDictionary[type, tuple[Path, dict[Path, str]]]
 _classes = weakref.WeakKeyDictionary()
 
 
-def _own_digest() -> str:
-    root, digest = Path(__file__).parent.parent, hashlib.sha256()
+def package_digest(package: str) -> str:
+    """A hash of the files of one of daenkit's packages, as they are on disk."""
+    root, digest = Path(__file__).parent.parent / package, hashlib.sha256()
     for folder, inner, names in os.walk(root):
         inner[:] = sorted(set(inner) - _NO_EFFECT_ON_RESULTS)
         for name in sorted(name for name in names if name.endswith(".py") and name[0] != "."):
@@ -38,7 +39,7 @@ def _own_digest() -> str:
     return digest.hexdigest()[:16]
 
 
-OWN_CODE = _own_digest()
+OWN_CODE = package_digest("")
 """Stands for daenkit's code, as it was when this process imported it."""
 
 
@@ -112,15 +113,5 @@ def _file_of(cls: type) -> Path | None:
 
 
 def _predates_process(file: Path) -> bool:
-    return file.is_file() and file.stat().st_ctime < _process_start()
-
-
-@functools.cache
-def _process_start() -> float:
-    """Or that of the process from which this one was forked, with its modules."""
-    import psutil
-
-    start = psutil.Process().create_time()
-    if hasattr(time, "CLOCK_BOOTTIME"):  # Linux gives psutil the boot time in whole seconds.
-        start += time.time() - time.clock_gettime(time.CLOCK_BOOTTIME) - psutil.boot_time()
-    return min(start, _IMPORTED)
+    """A forked process is older than it looks, since it has its parent's modules."""
+    return file.is_file() and changed_at(file) < min(process_start(), _IMPORTED)

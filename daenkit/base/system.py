@@ -1,10 +1,12 @@
 """What differs between operating systems. No other module makes a call that Windows lacks."""
 
 import contextlib
+import functools
 import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -23,6 +25,31 @@ def write_at(descriptor: int, data: memoryview, position: int) -> None:
 
 def open_for_writing(path: os.PathLike[str]) -> int:
     return os.open(path, os.O_WRONLY | getattr(os, "O_BINARY", 0))
+
+
+def changed_at(path: os.PathLike[str]) -> float:
+    """A copy may keep an old mtime, and on Windows ctime is the time of creation."""
+    stat = os.stat(path)
+    return max(stat.st_mtime, stat.st_ctime)
+
+
+@functools.cache
+def process_start() -> float:
+    import psutil
+
+    start = psutil.Process().create_time()
+    if hasattr(time, "CLOCK_BOOTTIME"):  # Linux gives psutil the boot time in whole seconds.
+        start += time.time() - time.clock_gettime(time.CLOCK_BOOTTIME) - psutil.boot_time()
+    return start
+
+
+def one_blas_thread() -> dict[str, str]:
+    """What the environment lacks to keep a BLAS that has yet to load to one thread.
+
+    Apple's Accelerate can be limited in no other way: threadpoolctl does not know it.
+    """
+    names = ("OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+    return {name: "1" for name in names if name not in os.environ}
 
 
 def start_method(may_fork: bool) -> str:

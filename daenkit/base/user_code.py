@@ -16,6 +16,7 @@ from daenkit.base.code_files import code_files
 from daenkit.base.errors import InputError, did_you_mean
 from daenkit.base.files import digest_of
 from daenkit.base.running_code import outdated, running_digests
+from daenkit.base.system import changed_at
 
 
 class Loaded(NamedTuple):
@@ -138,7 +139,7 @@ def _forget_outdated(path: Path, name: str, is_edited: bool) -> None:
         # Python's own cache misses an edit of equal size within one second.
         bytecode = Path(importlib.util.cache_from_source(str(file)))
         with contextlib.suppress(OSError):
-            if bytecode.stat().st_mtime_ns <= file.stat().st_ctime_ns:
+            if bytecode.stat().st_mtime <= changed_at(file):
                 bytecode.unlink()
 
 

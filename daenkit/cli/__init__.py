@@ -1,1 +1,1 @@
-"""The command line. No other package knows Hydra."""
+"""Arguments and printing."""

@@ -5,7 +5,7 @@ import logging
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from daenkit.cli.plan import Plan
+    from daenkit.sweeps.plan import Plan
 
 log = logging.getLogger(__name__)
 
@@ -55,8 +55,8 @@ def add_keys(parser: argparse.ArgumentParser, flag: str, meaning: str) -> None:
 
 
 def plan_from(arguments: argparse.Namespace, multirun: bool) -> "Plan":
-    from daenkit.cli.compose import Composer
-    from daenkit.cli.plan import make_plan
+    from daenkit.config.compose import Composer
+    from daenkit.config.expansion import make_plan
 
     overrides = list(arguments.overrides)
     for name in arguments.config_name[-1:]:

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from daenkit.base.errors import InputError
-from daenkit.cli.catalogue import GROUPS, PACKAGED, YAML_SUFFIXES, options
 from daenkit.cli.main import COMMANDS
 from daenkit.cli.shell_words import split
+from daenkit.config.catalogue import GROUPS, PACKAGED, YAML_SUFFIXES, options
 
 if TYPE_CHECKING:
     from daenkit.base.settings import Setting
@@ -122,7 +122,7 @@ def _schema(before: list[str], section: str) -> "dict[str, Setting]":
     if group not in SECTIONS:
         return {}
     from daenkit.base.settings import SHARED_KEYS, Setting, schema_of
-    from daenkit.twin.config import section_class
+    from daenkit.twin.plain_config import section_class
 
     schema: dict[str, Setting] = {}
     with contextlib.suppress(InputError):
@@ -136,7 +136,7 @@ def _schema(before: list[str], section: str) -> "dict[str, Setting]":
 
 def _chosen(before: list[str], group: str) -> list[dict[str, object]]:
     """The section `group` of each option of it that the line chooses, or else of the default."""
-    from daenkit.cli.compose import Composer
+    from daenkit.config.compose import Composer
 
     choices: dict[str, list[str]] = {}
     for word in before:

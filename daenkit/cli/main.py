@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import errno
 import gc
 import importlib
 import logging
@@ -12,8 +11,10 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from daenkit.base.blame import explain, user_place, with_notes
+from daenkit.base.blame import failure_message, user_place
 from daenkit.base.errors import InputError, did_you_mean
+from daenkit.base.messages import messages_shown
+from daenkit.base.system import handling, one_blas_thread
 from daenkit.base.version import VERSION
 
 COMMANDS = {
@@ -57,12 +58,13 @@ def console() -> NoReturn:
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     # Before NumPy loads, so that BLAS starts no threads that would never be used.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    handler = _Messages()
+    os.environ.update(one_blas_thread())
+    with messages_shown(logging.INFO), handling(signal.default_int_handler, signal.SIGTERM):
+        return _guarded(words)
+
+
+def _guarded(words: list[str]) -> int:
     logger = logging.getLogger("daenkit")
-    logger.handlers, logger.propagate = [handler], False
-    logger.setLevel(logging.INFO)
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         status = _dispatch(words)
         sys.stdout.flush()
@@ -83,23 +85,6 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         logger.error("%s", failure_message(error))
         return 1
-    finally:
-        signal.signal(signal.SIGTERM, previous)
-        logger.handlers, logger.propagate = [], True
-
-
-def failure_message(error: BaseException) -> str:
-    """One line on an error that the input, the machine or the user's code caused."""
-    if isinstance(error, InputError):
-        return with_notes(str(error), error)
-    if isinstance(error, MemoryError):
-        return "out of memory. Lower N_ens, r, model.size or workers."
-    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        return (
-            f"cannot write: {error.strerror}. Free some space or set save.fields=false, "
-            "and run the command again."
-        )
-    return explain(error)
 
 
 def _dispatch(words: list[str]) -> int:
@@ -134,18 +119,3 @@ def _dispatch(words: list[str]) -> int:
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See `{self.prog} --help`.")
-
-
-class _Messages(logging.Handler):
-    """One line a message on stderr, and each message once."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._said: set[str] = set()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        label = "note" if record.levelno == logging.INFO else record.levelname.lower()
-        line = f"{label}: {record.getMessage()}"
-        if line not in self._said:
-            self._said.add(line)
-            print(line, file=sys.stderr)

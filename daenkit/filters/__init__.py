@@ -1,1 +1,1 @@
-"""Filters, one method to a file."""
+"""One method a file."""

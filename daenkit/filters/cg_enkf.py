@@ -1,10 +1,10 @@
 """The ensemble Kalman filter with the CG sampler (Bardsley et al., Algorithm 3)."""
 
+from daenkit.assimilation.variational import KrylovEnKF
 from daenkit.base.arrays import Generator, Vector
-from daenkit.filters.krylov import KrylovEnKF
 from daenkit.linalg.cg import cg_sampler
 from daenkit.linalg.covariance import LowRank
-from daenkit.linalg.krylov import Product, Sampled
+from daenkit.linalg.iterative import Product, Sampled
 
 
 class CGEnKF(KrylovEnKF):

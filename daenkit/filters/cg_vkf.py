@@ -1,13 +1,13 @@
 """The CG variational Kalman filter (Bardsley et al., Algorithm 6)."""
 
+from daenkit.assimilation.belief import Gaussian
+from daenkit.assimilation.problem import Problem, Window
+from daenkit.assimilation.variational import KrylovFilter, random_factor
 from daenkit.base.arrays import Generator, Matrix, Vector
-from daenkit.filters.belief import Gaussian
-from daenkit.filters.krylov import KrylovFilter, random_factor
-from daenkit.filters.problem import Problem, Window
 from daenkit.linalg.cg import cg_sampler
 from daenkit.linalg.covariance import Covariance, LowRank, LowRankPlus
 from daenkit.linalg.dense import square_root
-from daenkit.linalg.krylov import Product, Sampled
+from daenkit.linalg.iterative import Product, Sampled
 
 
 class CGVKF(KrylovFilter):

@@ -1,8 +1,8 @@
 """The score to beat without a forecast or data."""
 
-from daenkit.filters.belief import Gaussian
-from daenkit.filters.filter import Filter
-from daenkit.filters.problem import Problem, Window
+from daenkit.assimilation.belief import Gaussian
+from daenkit.assimilation.filter import Filter
+from daenkit.assimilation.problem import Problem, Window
 from daenkit.linalg.covariance import Diagonal
 from daenkit.observations.observation import Observation
 

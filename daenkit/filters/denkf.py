@@ -1,9 +1,9 @@
 """The deterministic ensemble Kalman filter."""
 
+from daenkit.assimilation.belief import Ensemble
+from daenkit.assimilation.problem import Problem
+from daenkit.assimilation.square_root import SquareRootFilter, whitened
 from daenkit.base.arrays import Matrix
-from daenkit.filters.belief import Ensemble
-from daenkit.filters.problem import Problem
-from daenkit.filters.square_root import SquareRootFilter, whitened
 from daenkit.linalg.covariance import ScaledIdentity
 from daenkit.linalg.gain import exact_gain
 from daenkit.observations.observation import Observation

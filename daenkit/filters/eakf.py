@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from daenkit.assimilation.belief import Ensemble
+from daenkit.assimilation.problem import Problem
+from daenkit.assimilation.square_root import SquareRootFilter, require_independent_errors, whitened
 from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.base.kernels import summing_kernel
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import setting
-from daenkit.filters.belief import Ensemble
-from daenkit.filters.problem import Problem
-from daenkit.filters.square_root import SquareRootFilter, require_independent_errors, whitened
 from daenkit.observations.neighbours import Neighbours, neighbours, points_within
 from daenkit.observations.observation import Observation
 

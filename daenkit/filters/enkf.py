@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from daenkit.assimilation.belief import Ensemble
+from daenkit.assimilation.inverting import InvertingFilter, centred
+from daenkit.assimilation.problem import Problem
+from daenkit.assimilation.tapers import taper_floats, taper_for
 from daenkit.base.arrays import Matrix
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import setting
-from daenkit.filters.belief import Ensemble
-from daenkit.filters.inverting import InvertingFilter, centred
-from daenkit.filters.problem import Problem
-from daenkit.filters.tapered import taper_floats, taper_for
 from daenkit.linalg.inversions import pseudo_inverse_factor
 from daenkit.observations.observation import Observation
 

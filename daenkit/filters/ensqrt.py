@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from daenkit.assimilation.belief import Ensemble
+from daenkit.assimilation.inverting import InvertingFilter, centred
+from daenkit.assimilation.problem import Problem
+from daenkit.assimilation.square_root import SquareRootFilter
 from daenkit.base.arrays import Matrix
-from daenkit.filters.belief import Ensemble
-from daenkit.filters.inverting import InvertingFilter, centred
-from daenkit.filters.problem import Problem
-from daenkit.filters.square_root import SquareRootFilter
 from daenkit.observations.observation import Observation
 
 

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from daenkit.assimilation.belief import Ensemble
+from daenkit.assimilation.problem import Problem
+from daenkit.assimilation.square_root import SquareRootFilter, whitened
 from daenkit.base.arrays import Matrix
 from daenkit.base.kernels import kernel
-from daenkit.filters.belief import Ensemble
-from daenkit.filters.problem import Problem
-from daenkit.filters.square_root import SquareRootFilter, whitened
 from daenkit.linalg.covariance import ScaledIdentity
 from daenkit.linalg.gain import exact_gain
 from daenkit.observations.observation import Observation

@@ -1,8 +1,8 @@
 """No assimilation."""
 
-from daenkit.filters.belief import Gaussian
-from daenkit.filters.filter import Filter
-from daenkit.filters.problem import Problem, Window
+from daenkit.assimilation.belief import Gaussian
+from daenkit.assimilation.filter import Filter
+from daenkit.assimilation.problem import Problem, Window
 from daenkit.linalg.covariance import ScaledIdentity
 from daenkit.observations.observation import Observation
 

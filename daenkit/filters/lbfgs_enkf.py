@@ -1,8 +1,8 @@
 """The ensemble Kalman filter with the LBFGS sampler (Bardsley et al., Algorithm 7)."""
 
+from daenkit.assimilation.variational import KrylovEnKF
 from daenkit.base.arrays import Generator, Vector
-from daenkit.filters.krylov import KrylovEnKF
-from daenkit.linalg.krylov import Product, Sampled
+from daenkit.linalg.iterative import Product, Sampled
 from daenkit.linalg.lbfgs import InverseHessian, lbfgs_sampler
 
 

@@ -4,14 +4,14 @@ import copy
 
 import numpy as np
 
+from daenkit.assimilation.belief import Ensemble
+from daenkit.assimilation.letkf_kernels import analyse_columns
+from daenkit.assimilation.problem import Problem
+from daenkit.assimilation.square_root import SquareRootFilter, require_independent_errors, whitened
 from daenkit.base.arrays import Array, Matrix
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import setting
-from daenkit.filters.belief import Ensemble
 from daenkit.filters.etkf import MILD, transformed
-from daenkit.filters.letkf_kernels import analyse_columns
-from daenkit.filters.problem import Problem
-from daenkit.filters.square_root import SquareRootFilter, require_independent_errors, whitened
 from daenkit.models.model import Model
 from daenkit.observations.neighbours import Neighbours, neighbours, points_within
 from daenkit.observations.observation import Observation

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from daenkit.assimilation.adjustments import AdaptiveFilter, with_adaptive_inflation
+from daenkit.assimilation.inflation import inflated
+from daenkit.assimilation.modes import Modal, ModeFilter
+from daenkit.assimilation.problem import Problem, Window
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.settings import setting
-from daenkit.filters.adaptive import AdaptiveFilter, with_adaptive_inflation
-from daenkit.filters.inflation import inflated
-from daenkit.filters.modes import Modal, ModeFilter
-from daenkit.filters.problem import Problem, Window
 from daenkit.linalg.covariance import LowRank
 from daenkit.linalg.svd_gain import SVDGain
 from daenkit.linalg.truncation import directions

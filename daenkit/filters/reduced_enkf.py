@@ -4,15 +4,15 @@ from typing import Literal, cast
 
 import numpy as np
 
+from daenkit.assimilation.adjustments import AdaptiveFilter, with_adaptive_inflation
+from daenkit.assimilation.belief import Ensemble, Gaussian
+from daenkit.assimilation.ensemble import forecast_about_mean
+from daenkit.assimilation.problem import Problem, Window
+from daenkit.assimilation.reduced import ReducedFilter
 from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import setting
-from daenkit.filters.adaptive import AdaptiveFilter, with_adaptive_inflation
-from daenkit.filters.belief import Ensemble, Gaussian
-from daenkit.filters.ensemble import forecast_about_mean
-from daenkit.filters.problem import Problem, Window
-from daenkit.filters.reduced import ReducedFilter
 from daenkit.linalg.covariance import LowRank
 from daenkit.linalg.dense import cholesky, root_of_inverse, thin_svd
 from daenkit.linalg.mcmc import sample_posterior

@@ -5,11 +5,11 @@ from typing import cast
 
 import numpy as np
 
+from daenkit.assimilation.belief import Gaussian
+from daenkit.assimilation.problem import Problem, Window
+from daenkit.assimilation.reduced import ReducedFilter
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.settings import setting
-from daenkit.filters.belief import Gaussian
-from daenkit.filters.problem import Problem, Window
-from daenkit.filters.reduced import ReducedFilter
 from daenkit.linalg.covariance import LowRank, LowRankPlus
 from daenkit.linalg.dense import cholesky, root_of_inverse
 from daenkit.observations.observation import Observation

@@ -3,7 +3,7 @@
 import numpy as np
 
 from daenkit.base.arrays import Matrix, Vector
-from daenkit.filters.reduced_kalman import ReducedEKF
+from daenkit.filters.reduced_ekf import ReducedEKF
 from daenkit.linalg.covariance import Covariance, Dense
 
 

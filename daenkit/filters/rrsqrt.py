@@ -1,9 +1,9 @@
 """The reduced-rank square root filter (Heemink et al., section 3d)."""
 
+from daenkit.assimilation.modes import Modal, ModeFilter
+from daenkit.assimilation.problem import Problem, Window
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import IncompatibleError
-from daenkit.filters.modes import Modal, ModeFilter
-from daenkit.filters.problem import Problem, Window
 from daenkit.linalg.covariance import LowRank
 from daenkit.linalg.svd_gain import SVDGain
 from daenkit.observations.observation import Observation

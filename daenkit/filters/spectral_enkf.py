@@ -5,11 +5,11 @@ from typing import Literal
 
 import numpy as np
 
+from daenkit.assimilation.belief import Ensemble
+from daenkit.assimilation.ensemble import EnsembleFilter
+from daenkit.assimilation.problem import Problem
 from daenkit.base.arrays import Array, Matrix
 from daenkit.base.settings import setting
-from daenkit.filters.belief import Ensemble
-from daenkit.filters.ensemble import EnsembleFilter
-from daenkit.filters.problem import Problem
 from daenkit.linalg.covariance import Covariance
 from daenkit.linalg.spectral import LaplaceModes, Spectral
 from daenkit.linalg.spectral_fit import Family, features_of, fit_decay

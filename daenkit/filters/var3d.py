@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from daenkit.assimilation.belief import Gaussian
+from daenkit.assimilation.filter import Filter
+from daenkit.assimilation.problem import Problem, Window
 from daenkit.base.arrays import Matrix
 from daenkit.base.cache import Arrays, cached
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import setting
-from daenkit.filters.belief import Gaussian
-from daenkit.filters.filter import Filter
-from daenkit.filters.problem import Problem, Window
 from daenkit.linalg.covariance import LowRank
 from daenkit.linalg.svd_gain import SVDGain
 from daenkit.observations.observation import Observation

@@ -9,7 +9,7 @@ from daenkit.base.arrays import Matrix
 from daenkit.base.errors import InputError
 from daenkit.base.machine import require_memory
 from daenkit.inputs.arrays import read_square
-from daenkit.inputs.memo import read_once
+from daenkit.inputs.file_cache import read_once
 from daenkit.linalg.dense import cholesky
 
 _ROUNDING = 1e-5

@@ -7,7 +7,7 @@ import numpy as np
 from daenkit.base.arrays import Generator, Vector
 from daenkit.base.kernels import summing_kernel
 from daenkit.linalg.covariance import LowRank
-from daenkit.linalg.krylov import Product, Sampled, applied, first_residual, require_curvature
+from daenkit.linalg.iterative import Product, Sampled, applied, first_residual, require_curvature
 
 
 def cg_sampler(

@@ -10,7 +10,7 @@ from daenkit.base.arrays import Array, Generator, Matrix, Vector
 from daenkit.base.kernels import summing_kernel
 from daenkit.linalg.covariance import Covariance, Dense
 from daenkit.linalg.dense import lower_solve
-from daenkit.linalg.krylov import Product, Sampled, applied, first_residual, require_curvature
+from daenkit.linalg.iterative import Product, Sampled, applied, first_residual, require_curvature
 
 _BLOCK = 1 << 13
 """Variables taken at a time, where a whole pass would need a copy of all pairs or samples."""

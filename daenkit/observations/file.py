@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import itertools
 import logging
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,7 +14,7 @@ from daenkit.base.arrays import Array, Generator, Vector
 from daenkit.base.checks import spell
 from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.settings import setting
-from daenkit.inputs.memo import read_once
+from daenkit.inputs.file_cache import read_once
 from daenkit.inputs.observations import Table, read_table
 from daenkit.inputs.times import Clock, are_dates, date_in, seconds_in
 from daenkit.models.model import Model
@@ -24,8 +25,8 @@ from daenkit.observations.operators import Operator, rows_of
 
 log = logging.getLogger(__name__)
 
-_POINT_NETWORKS = tuple(f"daenkit.observations.{name}." for name in ("points", "clustered", "file"))
-"""The modules whose operators follow from the places that a result stores."""
+_POINT_NETWORKS = re.compile(r"daenkit\.(.*\.)?(Index|Random|Regular|Clustered|File)Network")
+"""Those whose operators follow from the places that a result stores."""
 _TEMPLATES_KEPT = 8
 
 
@@ -183,7 +184,7 @@ class FileNetwork(Network):
     def _check_origin(self, origin: dict[str, Any], model: Model) -> None:
         """A result stores places and standard deviations, but no operator and no correlation."""
         subject = f"obs.path: {self.path} was made with"
-        if not str(origin.get("_target_")).startswith(_POINT_NETWORKS):
+        if not _POINT_NETWORKS.fullmatch(str(origin.get("_target_"))):
             raise IncompatibleError(
                 f"{subject} obs={origin.get('name')}, whose operator a result does not store. "
                 "For the same data, run that network again with the same seed."

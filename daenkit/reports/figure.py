@@ -1,5 +1,6 @@
 """The look that all figures share. No display and no global pyplot state is involved."""
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -28,11 +29,20 @@ _SCORE_NAMES = {
 }
 
 
+class Sheet(Figure):
+    """A figure that a notebook shows, whether or not pyplot was ever imported."""
+
+    def _repr_png_(self) -> bytes:
+        with np.errstate(all="ignore"):  # A run that blew up holds numbers that overflow.
+            self.savefig(buffer := io.BytesIO(), format="png")
+        return buffer.getvalue()
+
+
 def new_figure(
     rows: int = 1, columns: int = 1, size: tuple[float, float] = (6.4, 4.2), **options: Any
 ) -> tuple[Figure, Any]:
     """A figure of `size` inches and its axes, as `Figure.subplots` returns them."""
-    figure = Figure(figsize=size, layout="constrained")
+    figure = Sheet(figsize=size, layout="constrained")
     return figure, new_panels(figure, rows, columns, **{"squeeze": True} | options)
 
 
@@ -85,6 +95,9 @@ def literal(text: str) -> str:
 
 def save_figure(figure: Figure, path: Path) -> Path:
     """Write `figure` in the format that the suffix names, with fonts that journals accept."""
-    with matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "daenkit"}):
+    with (
+        matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "daenkit"}),
+        np.errstate(all="ignore"),
+    ):
         figure.savefig(path, dpi=160)
     return path

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 
 from daenkit.reports.figure import LOST, RING, literal, plain_ticks, score_name
-from daenkit.reports.pool import ceiling_of
+from daenkit.reports.replicates import ceiling_of
 from daenkit.reports.sweep_layout import Layout, Series
-from daenkit.reports.variation import brief
+from daenkit.reports.swept_keys import brief
 
 
 def suits_heat_map(layout: Layout) -> bool:

@@ -8,10 +8,18 @@ from matplotlib.figure import Figure
 
 from daenkit.base.arrays import Vector
 from daenkit.base.errors import InputError
-from daenkit.reports.digest import heading, status_text
-from daenkit.reports.figure import COLOURS, LOST, literal, new_panels, scale_errors, score_name
+from daenkit.reports.figure import (
+    COLOURS,
+    LOST,
+    Sheet,
+    literal,
+    new_panels,
+    scale_errors,
+    score_name,
+)
 from daenkit.reports.plot_fields import Fields
-from daenkit.reports.pool import default_score
+from daenkit.reports.replicates import default_score
+from daenkit.reports.run_summary import heading, status_text
 from daenkit.results.reader import Result
 
 MOST_POINTS = 1000
@@ -32,7 +40,7 @@ def run_figure(result: Result, repeat: int | None = None) -> Figure:
     fields = Fields(result, repeat) if "analysis_mean" in result and done[repeat] else None
     has_skill = "lead_rmse" in result
     heights = [2.9, fields.height] if fields else [2.9]
-    figure = Figure(figsize=(11, sum(heights) + 0.5), layout="constrained")
+    figure = Sheet(figsize=(11, sum(heights) + 0.5), layout="constrained")
     rows = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
     axes = new_panels(rows[0], 1, 2 + has_skill, width_ratios=[2.2, 1, 1][: 2 + has_skill])[0]
     _draw_traces(axes[0], result, repeat)

@@ -23,9 +23,9 @@ from daenkit.reports.figure import (
     score_name,
 )
 from daenkit.reports.plot_heat_map import draw_heat_map, suits_heat_map
-from daenkit.reports.pool import Pool, ceiling_of, default_score
+from daenkit.reports.replicates import Pool, ceiling_of, default_score
 from daenkit.reports.sweep_layout import Layout, Series, lay_out
-from daenkit.reports.variation import OPTIONS, Values, Variation, brief, is_number, label
+from daenkit.reports.swept_keys import OPTIONS, Values, Variation, brief, is_number, label
 from daenkit.results.reader import Result
 
 _COSTS = {"model_runs": "model runs a repeat", "seconds": "seconds a repeat"}

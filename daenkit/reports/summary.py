@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from daenkit.base.checks import spell
-from daenkit.reports.pool import Pool
-from daenkit.reports.variation import Variation, brief, is_number
+from daenkit.reports.replicates import Pool, best_results
+from daenkit.reports.swept_keys import Variation, brief, is_number
 from daenkit.results.format import FAULTS
 from daenkit.results.reader import Result
 
@@ -87,9 +87,20 @@ def score_table(
     return "\n".join("  ".join(line) for line in zip(*columns, strict=True))
 
 
+def chosen(results: Sequence[Result], best: Sequence[str]) -> tuple[Sequence[Result], Variation]:
+    """The best of `results` over the keys `best`, and what varies among them all."""
+    variation = Variation(results)
+    variation.require(best, "--best")
+    return best_results(variation, best) if best else results, variation
+
+
+def summary_records(results: Sequence[Result], variation: Variation) -> list[dict[str, Any]]:
+    """For each result its file, every setting under its dotted key, and its figures."""
+    return [_record(result) for result in _in_order(results, variation)]
+
+
 def summary_json(results: Sequence[Result], variation: Variation) -> str:
-    """A list with an object a result: its file, every setting under its dotted key, its figures."""
-    records = [_record(result) for result in _in_order(results, variation)]
+    records = summary_records(results, variation)
     return "[\n" + ",\n".join(json.dumps(record, allow_nan=False) for record in records) + "\n]"
 
 
@@ -101,7 +112,7 @@ def summary_csv(results: Sequence[Result], variation: Variation) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(_cell, names))
-    for record in map(_record, _in_order(results, variation)):
+    for record in summary_records(results, variation):
         writer.writerow(
             ""
             if name not in record or (name in figures and record[name] is None)

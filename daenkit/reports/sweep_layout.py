@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from daenkit.base.errors import InputError
-from daenkit.reports.pool import Pool
-from daenkit.reports.variation import OPTIONS, Values, Variation, is_number
+from daenkit.reports.replicates import Pool
+from daenkit.reports.swept_keys import OPTIONS, Values, Variation, is_number
 from daenkit.results.reader import Result
 
 log = logging.getLogger(__name__)

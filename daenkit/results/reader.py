@@ -8,7 +8,7 @@ import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import h5py
 import numpy as np
@@ -17,6 +17,9 @@ from daenkit.base.arrays import Array, Vector
 from daenkit.base.errors import InputError
 from daenkit.base.version import VERSION
 from daenkit.results.format import FORMAT_VERSION, SCORES, is_bare_dimension
+
+if TYPE_CHECKING:
+    import xarray
 
 log = logging.getLogger(__name__)
 
@@ -75,6 +78,13 @@ class Result:
         """The config under the command line's dotted keys; `model` holds the model's name."""
         flat = flatten(self.config)
         return {k.removesuffix(".name"): v for k, v in flat.items() if not k.endswith("_target_")}
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """Every variable, in memory, with the states on their grid and the cycles' times."""
+        from daenkit.results.dataset import dataset_of
+
+        with _opened(self.path) as file:
+            return dataset_of(file, self.variables)
 
     def mean(self, score: str) -> float:
         """The time mean of a score, averaged over the repeats that did not blow up; else NaN."""

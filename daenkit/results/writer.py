@@ -16,7 +16,7 @@ import numpy as np
 from daenkit.base.arrays import Array
 from daenkit.base.system import open_for_writing, write_at
 from daenkit.results.format import Variable
-from daenkit.results.skeleton import Handle, Place, lay_out
+from daenkit.results.hdf5_layout import Handle, Place, lay_out
 
 _PIECE = 1 << 22
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from daenkit.assimilation.belief import Belief
 from daenkit.base.arrays import Array
 from daenkit.base.files import replacing
-from daenkit.filters.belief import Belief
 from daenkit.linalg.covariance import Covariance
 from daenkit.subspaces.subspace import Basis
 from daenkit.twin.scorer import Tally

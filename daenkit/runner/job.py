@@ -10,17 +10,18 @@ import shlex
 import sys
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from daenkit.assimilation.belief import Belief
 from daenkit.base.errors import InputError
 from daenkit.base.files import locked, pinned_files
 from daenkit.base.kernels import work_clock
 from daenkit.base.machine import usable_cores
 from daenkit.base.system import uninterrupted
-from daenkit.filters.belief import Belief
 from daenkit.results.reader import Result, open_result, warn_of_shared_truth
 from daenkit.results.writer import Draft
 from daenkit.runner.attempt import Attempt
@@ -28,9 +29,9 @@ from daenkit.runner.checkpoint import Checkpoint
 from daenkit.runner.layout import attributes_of, create_draft
 from daenkit.runner.outdated import tell_of_outdated
 from daenkit.runner.recorder import Recorder
-from daenkit.twin.config import to_config
 from daenkit.twin.experiment import Experiment
 from daenkit.twin.loop import BlowUp, cycle_through
+from daenkit.twin.plain_config import to_config
 from daenkit.twin.scorer import Scorer
 from daenkit.twin.world import World
 
@@ -41,21 +42,17 @@ CHECKPOINT_SECONDS = 5.0
 CHECKPOINT_SHARE = 0.02
 """The largest share of a run's time that checkpoints may take."""
 
+_new_folders: set[Path] = set()
+
 
 def run(
     experiment: Experiment,
-    out: str | os.PathLike[str] | None = None,
-    *,
+    out: str | os.PathLike[str] | None,
     threads: int | None = None,
     progress: Callable[[int], None] | None = None,
     command: str | None = None,
 ) -> Result:
-    """Run `experiment` into the folder `out`, by default a new one under `outputs/`.
-
-    A finished result in `out` is returned as it is, and an interrupted one is resumed. Large
-    batches of model runs use up to `threads` threads (default: all cores), which changes no bit.
-    `progress` is called with the cycles done over all repeats. `command` is stored in the file.
-    """
+    """Run `experiment` into the folder `out`, unless its result is there. See `daenkit.run`."""
     folder = make_folder(out)
     with pinned_files():
         name = experiment.file_name
@@ -75,7 +72,8 @@ def write_result(
 ) -> Path:
     """`run`, without reading the result back. The caller has pinned the files."""
     path = folder / experiment.file_name
-    with locked(path.with_name(f".{path.stem}.lock")):
+    # Nobody else knows of a new folder, and a short run is spared the import of the lock.
+    with nullcontext() if folder in _new_folders else locked(folder / f".{path.stem}.lock"):
         while not finished(path):
             job = _Job(experiment, path, threads or usable_cores(), progress)
             # One BLAS thread, since the way that BLAS splits a sum changes its last bits.
@@ -101,6 +99,7 @@ def make_folder(out: str | os.PathLike[str] | None) -> Path:
     folder = new_folder_name() if out is None else Path(out).expanduser()
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        _new_folders.update([folder] * (out is None))
         if os.access(folder, os.W_OK):
             return folder
         reason = "Permission denied"

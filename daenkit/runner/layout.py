@@ -25,8 +25,8 @@ from daenkit.results.format import (
 )
 from daenkit.results.writer import Draft
 from daenkit.subspaces.subspace import Basis
-from daenkit.twin.config import to_config
 from daenkit.twin.experiment import Experiment
+from daenkit.twin.plain_config import to_config
 from daenkit.twin.scorer import trace_names
 from daenkit.twin.scores import histogram_bins
 

@@ -11,7 +11,7 @@ from daenkit.base.errors import InputError
 from daenkit.base.running_code import OWN_CODE
 from daenkit.base.version import VERSION
 from daenkit.results.reader import open_result
-from daenkit.twin.config import Config
+from daenkit.twin.plain_config import Config
 
 log = logging.getLogger(__name__)
 

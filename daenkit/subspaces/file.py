@@ -9,7 +9,7 @@ from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.settings import setting
 from daenkit.inputs.arrays import read_array
 from daenkit.inputs.containers import open_container
-from daenkit.inputs.memo import read_once
+from daenkit.inputs.file_cache import read_once
 from daenkit.models.model import Model
 from daenkit.subspaces.snapshots import FreeRun
 from daenkit.subspaces.subspace import Basis, Subspace

@@ -3,6 +3,9 @@
 import logging
 from typing import Any
 
+from daenkit.assimilation.filter import Filter
+from daenkit.assimilation.prior import Prior
+from daenkit.assimilation.problem import Problem
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.files import digest_of
 from daenkit.base.machine import require_memory
@@ -10,9 +13,6 @@ from daenkit.base.running_code import OWN_CODE
 from daenkit.base.settings import Component, setting
 from daenkit.base.streams import Purpose, stream
 from daenkit.base.version import VERSION
-from daenkit.filters.filter import Filter
-from daenkit.filters.prior import Prior
-from daenkit.filters.problem import Problem
 from daenkit.models.model import Model
 from daenkit.observations.correlated import CorrelatedErrors, require_dense_memory
 from daenkit.observations.network import Network

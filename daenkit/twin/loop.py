@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from daenkit.assimilation.belief import Belief
+from daenkit.assimilation.filter import Filter
+from daenkit.assimilation.problem import Problem
 from daenkit.base.blame import explain, user_place
 from daenkit.base.errors import IncompatibleError, InputError
-from daenkit.filters.belief import Belief
-from daenkit.filters.filter import Filter
-from daenkit.filters.problem import Problem
 from daenkit.observations.errors import require_invertible, require_resolvable
 from daenkit.observations.observation import Observation
 from daenkit.twin.experiment import Experiment

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from daenkit.assimilation.problem import Problem
 from daenkit.base.arrays import Array, Matrix, Vector
-from daenkit.filters.problem import Problem
 from daenkit.twin.experiment import Experiment
 from daenkit.twin.loop import Cycle
 from daenkit.twin.scores import (

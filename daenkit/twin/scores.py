@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from daenkit.assimilation.belief import Belief, Ensemble
 from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.base.kernels import inline_kernel, summing_kernel
-from daenkit.filters.belief import Belief, Ensemble
 from daenkit.twin.loop import Cycle
 
 GAUSSIAN_BINS = 20

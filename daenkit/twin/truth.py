@@ -7,12 +7,12 @@ from typing import Any, Literal
 
 import numpy as np
 
+from daenkit.assimilation.problem import Problem, Window
 from daenkit.base.arrays import Generator, Vector
 from daenkit.base.blame import noting
 from daenkit.base.errors import InputError, did_you_mean
 from daenkit.base.kernels import work_clock
 from daenkit.base.settings import Component, schema_of, setting
-from daenkit.filters.problem import Problem, Window
 from daenkit.models.model import Model
 from daenkit.observations.network import Network
 from daenkit.subspaces.snapshots import require_finite

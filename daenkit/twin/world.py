@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from daenkit.assimilation.problem import Problem, Window
 from daenkit.base.arrays import Vector
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.streams import Purpose, stream
-from daenkit.filters.problem import Problem, Window
 from daenkit.observations.observation import Observation
 from daenkit.twin.experiment import Experiment
 from daenkit.twin.truth import Follower

@@ -14,10 +14,10 @@ from reading import real_observations
 from daenkit.base.settings import SHARED_KEYS, schema_of
 from daenkit.cli import completion
 from daenkit.cli.completion import complete
-from daenkit.cli.keys import Launch
 from daenkit.cli.main import COMMANDS
 from daenkit.cli.shell_words import split
-from daenkit.twin.config import CHOICES, RUN_KEYS, SECTIONS
+from daenkit.config.keys import Launch
+from daenkit.twin.plain_config import CHOICES, RUN_KEYS, SECTIONS
 
 
 @pytest.mark.parametrize(
@@ -118,7 +118,7 @@ def test_what_two_offers_share_never_ends_inside_an_escape(cli, awkward, tmp_pat
 def test_each_name_that_is_offered_can_be_chosen(cli, awkward):
     for name in AWKWARD:
         done = cli(shlex.join(["run", "--cfg", "-cd", "my conf", f"filter=_{name}"]))
-        assert "daenkit.filters.enkf.EnKF" in done.out, done.err
+        assert "daenkit.EnKF" in done.out, done.err
 
 
 @contextlib.contextmanager

@@ -8,7 +8,7 @@ import pytest
 from reading import SMALL
 
 import daenkit as dk
-from daenkit.results import compare
+from daenkit.results import differences as compare
 
 from support import same_numbers
 

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 
 from daenkit.linalg.spectral import LaplaceModes, Spectral
 from daenkit.linalg.spectral_fit import Decay, features_of, least_squares, likelihood
-from daenkit.studies.turcicova import estimation_errors
+from daenkit.papers.turcicova.studies import estimation_errors
 
 boxes = st.lists(st.tuples(st.integers(1, 5), st.booleans()), min_size=1, max_size=2).map(
     lambda axes: LaplaceModes(*zip(*axes, strict=True))

@@ -7,7 +7,7 @@ from reading import header
 
 from daenkit.reports.plot_sweep import sweep_figure
 from daenkit.reports.sweep_layout import lay_out
-from daenkit.reports.variation import Variation
+from daenkit.reports.swept_keys import Variation
 
 
 def grid(**axes):

@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from reading import header
 
-from daenkit.reports.pool import Pool, best_results
+from daenkit.reports.replicates import Pool, best_results
 from daenkit.reports.summary import summary_csv, summary_json, summary_table
-from daenkit.reports.variation import Variation
+from daenkit.reports.swept_keys import Variation
 
 
 def best(results, *over):

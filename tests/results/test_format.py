@@ -7,8 +7,8 @@ import pytest
 import xarray
 
 import daenkit as dk
-from daenkit.filters import problem
-from daenkit.twin.config import from_config
+from daenkit.assimilation import problem
+from daenkit.twin.plain_config import from_config
 
 from support import configured, same_numbers
 

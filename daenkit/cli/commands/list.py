@@ -5,7 +5,7 @@ from pathlib import Path
 
 from daenkit.base.errors import InputError, did_you_mean
 from daenkit.cli.arguments import add_config_dir
-from daenkit.cli.catalogue import GROUPS, description, options
+from daenkit.config.catalogue import GROUPS, description, options
 from daenkit.inputs.text import read_text
 
 

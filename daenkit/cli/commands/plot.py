@@ -9,14 +9,11 @@ examples:
 """
 
 import argparse
-import logging
 import os
 from pathlib import Path
 
 from daenkit.base.errors import InputError
 from daenkit.cli.arguments import add_results
-
-log = logging.getLogger(__name__)
 
 FORMATS = (".png", ".pdf", ".svg")
 
@@ -44,34 +41,21 @@ def main(arguments: argparse.Namespace) -> int:
     if output and output.suffix.lower() not in FORMATS:
         raise InputError(f"-o {output} names no known format. End it in {', '.join(FORMATS)}.")
 
-    import numpy as np
-
     from daenkit.reports.figure import save_figure
-    from daenkit.reports.plot_run import run_figure
-    from daenkit.reports.plot_sweep import sweep_figure
+    from daenkit.reports.plot import figure_of
     from daenkit.results.search import find_results
 
     results = find_results(arguments.paths)
-    single = len(results) == 1
-    for flag in ("x", "best", "score", "cost") if single else ("repeat",):
-        if getattr(arguments, flag) not in (None, []):
-            log.warning("--%s has no effect on %s.", flag, "one run" if single else "a sweep")
-    with np.errstate(all="ignore"):  # A run that blew up holds numbers that overflow.
-        if single:
-            figure = run_figure(results[0], arguments.repeat)
-            output = output or results[0].path.with_suffix(".png")
-        else:
-            if arguments.score == "crps":
-                log.warning("crps counts against small ensembles. Compare by --score crps_fair.")
-            options = (arguments.x, arguments.best, arguments.score, arguments.cost)
-            figure = sweep_figure(results, *options)
-            folder = Path(os.path.expanduser(arguments.paths[0]))
-            output = output or Path(folder if len(arguments.paths) == 1 else "", "sweep.png")
-        try:
-            output.parent.mkdir(parents=True, exist_ok=True)
-            print(save_figure(figure, output))
-        except (PermissionError, FileExistsError, IsADirectoryError, NotADirectoryError) as error:
-            raise InputError(
-                f"cannot write {output}: {error.strerror}. Choose another file with -o."
-            ) from None
+    options = (arguments.x, arguments.best, arguments.score, arguments.cost, arguments.repeat)
+    figure = figure_of(results, *options)
+    folder = os.path.expanduser(arguments.paths[0]) if len(arguments.paths) == 1 else ""
+    usual = results[0].path.with_suffix(".png") if len(results) == 1 else Path(folder, "sweep.png")
+    output = output or usual
+    try:
+        output.parent.mkdir(parents=True, exist_ok=True)
+        print(save_figure(figure, output))
+    except (PermissionError, FileExistsError, IsADirectoryError, NotADirectoryError) as error:
+        raise InputError(
+            f"cannot write {output}: {error.strerror}. Choose another file with -o."
+        ) from None
     return 0

@@ -7,13 +7,14 @@ import argparse
 import dataclasses
 import importlib
 import logging
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from daenkit.base.errors import InputError, did_you_mean
 
 if TYPE_CHECKING:
-    from daenkit.reports.papers.paper import Paper
+    from daenkit.papers.paper import Paper
     from daenkit.results.reader import Result
 
 log = logging.getLogger(__name__)
@@ -35,10 +36,11 @@ def main(arguments: argparse.Namespace) -> int:
         raise InputError(f"unknown paper {name}.{hint}")
 
     from daenkit.base.cache import cached
-    from daenkit.reports.papers.paper import QUICK_NOTICE, Evidence, claims_table, markdown_report
+    from daenkit.base.running_code import package_digest
+    from daenkit.papers.paper import QUICK_NOTICE, Evidence, claims_table, markdown_report
     from daenkit.runner.job import make_folder
 
-    paper: Paper = importlib.import_module(f"daenkit.reports.papers.{name}").PAPER
+    paper: Paper = importlib.import_module(f"daenkit.papers.{name}.report").PAPER
     folder = make_folder(arguments.out or Path("outputs", name + "-quick" * quick))
     if quick:
         log.info(QUICK_NOTICE)
@@ -46,10 +48,10 @@ def main(arguments: argparse.Namespace) -> int:
     if results is None:
         log.error("a job failed, so there is no report. Run the same command to try it again.")
         return 1
-    studies = {}
+    studies, key = {}, [quick, package_digest(f"papers/{name}")]
     for label, study in paper.studies.items():
         log.info("study %s", label)
-        studies[label] = cached(label, quick, lambda s=study: s(quick), folder / "studies")  # type: ignore[misc]
+        studies[label] = cached(label, key, lambda s=study: s(quick), folder / "studies")  # type: ignore[misc]
     findings = paper.examine(Evidence(results, studies, folder, quick))
     (folder / "report.md").write_text(markdown_report(paper, findings, quick), encoding="utf-8")
     print(f"{claims_table(findings.claims)}\n\nReport and figures: {folder / 'report.md'}")
@@ -59,10 +61,10 @@ def main(arguments: argparse.Namespace) -> int:
 def _run_sweeps(
     paper: "Paper", folder: Path, arguments: argparse.Namespace
 ) -> "dict[str, list[Result]] | None":
-    from daenkit.cli.compose import Composer
-    from daenkit.cli.keys import Launch
-    from daenkit.cli.plan import make_plan
-    from daenkit.cli.sweep import run_sweep
+    from daenkit.cli.progress import shown_sweep
+    from daenkit.config.compose import Composer
+    from daenkit.config.expansion import make_plan
+    from daenkit.sweeps.plan import Launch
 
     composer = Composer()
     results: dict[str, list[Result]] = {sweep.experiment: [] for sweep in paper.sweeps}
@@ -74,9 +76,9 @@ def _run_sweeps(
         plan = make_plan(composer, overrides, multirun=True)
         launch = Launch(out=str(folder / Path(experiment).name), workers=arguments.workers)
         log.info("experiment=%s: %d jobs", experiment, len(plan.jobs))
-        report = run_sweep(dataclasses.replace(plan, launch=launch), arguments.words)
+        report = shown_sweep(dataclasses.replace(plan, launch=launch), arguments.words)
         if report.failed:
-            report.print_account()
+            print(report.account, file=sys.stderr)
             failed = True
         results[experiment] += [result for _, result in report.results]
     return None if failed else results

@@ -9,7 +9,6 @@ import itertools
 import logging
 import math
 import os
-import shlex
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -37,24 +36,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    from daenkit.cli.progress import progress_bar
-    from daenkit.reports.digest import digest
+    from daenkit.cli.progress import shown_run
+    from daenkit.reports.run_summary import run_summary
     from daenkit.results.reader import open_result
-    from daenkit.runner.job import make_folder, run
+    from daenkit.runner.job import make_folder
 
     old = open_result(os.path.expanduser(arguments.file))
     experiment = _experiment(old, arguments.allow_code, arguments.config_dir)
     _warn_of_changes(old, experiment)
     folder = _free_folder(make_folder(arguments.out), experiment.file_name)
-    command = shlex.join(["daenkit", *arguments.words])
-    with progress_bar("cycles", experiment.cycles * experiment.repeats) as show:
-        new = run(experiment, folder, progress=show, command=command)
-    print(f"{digest(new)}\n{'numbers':<12}{_verdict(old, new)}")
+    new = shown_run(experiment, folder, None, arguments.words)
+    print(f"{run_summary(new)}\n{'numbers':<12}{_verdict(old, new)}")
     return 0
 
 
 def _experiment(old: "Result", allow_code: bool, folders: list[str]) -> "Experiment":
-    from daenkit.twin.config import from_config, outside_code
+    from daenkit.twin.plain_config import from_config, outside_code
 
     try:
         code = outside_code(old.config)
@@ -121,7 +118,7 @@ def _free_folder(folder: Path, name: str) -> Path:
 
 
 def _verdict(old: "Result", new: "Result") -> str:
-    from daenkit.results.compare import differences
+    from daenkit.results.differences import differences
 
     gaps = differences(old, new)
     if not gaps:

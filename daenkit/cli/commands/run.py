@@ -16,8 +16,12 @@ common keys:
 """
 
 import argparse
+import logging
+import sys
 
 from daenkit.cli.arguments import add_overrides, plan_from
+
+log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,17 +44,24 @@ def main(arguments: argparse.Namespace) -> int:
         print(yaml.safe_dump_all([job.config for job in plan.jobs], sort_keys=False), end="")
         return 0
 
-    from daenkit.cli.sweep import run_single, run_sweep
-    from daenkit.reports.digest import digest
+    from daenkit.cli.progress import shown_run, shown_sweep
+    from daenkit.reports.run_summary import run_summary
+    from daenkit.runner.job import finished, make_folder
+    from daenkit.sweeps.sweep import resumable
+    from daenkit.twin.plain_config import from_config
 
     if not plan.is_sweep:
-        print(digest(run_single(plan, arguments.words)))
+        experiment, folder = from_config(plan.jobs[0].config), make_folder(plan.launch.out)
+        if finished(folder / experiment.file_name):
+            log.info("found this result finished; it was not run again.")
+        with resumable(plan, folder):
+            print(run_summary(shown_run(experiment, folder, plan.launch.workers, arguments.words)))
         return 0
 
     from daenkit.reports.summary import summary_table
 
-    report = run_sweep(plan, arguments.words)
+    report = shown_sweep(plan, arguments.words)
     if report.results:
         print(summary_table([result for _, result in report.results]))
-    report.print_account()
+    print(report.account, file=sys.stderr)
     return report.exit_status

@@ -24,16 +24,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    from daenkit.reports.pool import best_results
-    from daenkit.reports.summary import summary_csv, summary_json, summary_table
-    from daenkit.reports.variation import Variation
+    from daenkit.reports.summary import chosen, summary_csv, summary_json, summary_table
     from daenkit.results.search import find_results
 
-    results = find_results(arguments.paths)
-    variation = Variation(results)
-    if arguments.best:
-        variation.require(arguments.best, "--best")
-        results = best_results(variation, arguments.best)
+    results, variation = chosen(find_results(arguments.paths), arguments.best)
     if arguments.csv or arguments.json:
         print((summary_csv if arguments.csv else summary_json)(results, variation))
         return 0

@@ -9,9 +9,15 @@ examples:
 """
 
 import argparse
+import sys
+from typing import TYPE_CHECKING
 
 from daenkit.base.errors import InputError
 from daenkit.cli.arguments import add_keys, add_overrides, plan_from
+
+if TYPE_CHECKING:
+    from daenkit.sweeps.plan import Plan
+    from daenkit.sweeps.sweep import SweepReport
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,12 +43,19 @@ def main(arguments: argparse.Namespace) -> int:
         raise InputError(f"--fresh {arguments.fresh} is not valid. Give 0 to 100000 twins.")
 
     from daenkit.base.machine import judged_by
-    from daenkit.cli.tuning import tune
-    from daenkit.reports.tuning import choices_json, choices_text
+    from daenkit.cli.progress import shown_sweep
+    from daenkit.reports.contests import choices_json, choices_text
+    from daenkit.sweeps.tuning import tune
 
     plan = plan_from(arguments, multirun=True)
-    with judged_by(plan.task_memory()):
-        choices, status = tune(plan, arguments.by, arguments.each, arguments.fresh, arguments.words)
+
+    def run(plan: "Plan") -> "SweepReport":
+        report = shown_sweep(plan, arguments.words)
+        print(report.account, file=sys.stderr)
+        return report
+
+    with judged_by(plan.memory):
+        choices, status = tune(plan, arguments.by, arguments.each, arguments.fresh, run)
     if choices or arguments.json:
         print((choices_json if arguments.json else choices_text)(choices))
     return status

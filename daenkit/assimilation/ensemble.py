@@ -1,0 +1,95 @@
+"""What ensemble filters share: the first members, the forecast and inflation."""
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+
+from daenkit.assimilation.adjustments import AdaptiveFilter, with_adaptive_inflation
+from daenkit.assimilation.belief import Ensemble, Gaussian
+from daenkit.assimilation.inflation import inflated, relaxation_factors
+from daenkit.assimilation.problem import Problem, Window
+from daenkit.base.arrays import Matrix, Vector
+from daenkit.base.errors import IncompatibleError, InputError
+from daenkit.base.machine import require_memory
+from daenkit.base.settings import setting
+from daenkit.linalg.covariance import Covariance, Diagonal, LowRankPlus
+from daenkit.observations.observation import Observation
+
+
+class EnsembleFilter(AdaptiveFilter):
+    """A filter whose belief is its members. A subclass supplies `update`."""
+
+    vague_limits = 1e22, 1e26  # Members that far apart cannot come as close as the errors ask.
+
+    N_ens: int = setting(20, "Members.", at_least=0, shared=True)
+    relaxation: float = setting(
+        0.0,
+        "Relaxation to prior spread: the share of its lost spread that each variable gets back.",
+        at_least=0,
+        at_most=2,
+    )
+
+    @abstractmethod
+    def update(self, ensemble: Ensemble, observation: Observation, problem: Problem) -> Matrix:
+        """The analysis members, before inflation. `observation` is not empty."""
+
+    def check(self, problem: Problem) -> None:
+        super().check(problem)
+        require_members(self, self.N_ens, least=2)
+        size = problem.grid.state_size + problem.obs.capacity(problem.model)
+        require_memory(7 * self.N_ens * size, f"N_ens={self.N_ens} on {problem.model}", "Lower it.")
+
+    def start(self, problem: Problem) -> Ensemble:
+        prior = problem.initial
+        return Ensemble(prior.mean + prior.covariance.sample(problem.rng, self.N_ens))
+
+    def forecast(self, belief: Ensemble, window: Window, problem: Problem) -> Ensemble:
+        members = problem.advance(belief.members, window)
+        Q = problem.model_error(self.beta, window.steps)
+        if not (isinstance(Q, Diagonal) and Q.is_zero):
+            members += Q.sample(problem.rng, self.N_ens)
+        return Ensemble(members, belief.diagnostics)
+
+    @with_adaptive_inflation
+    def analyse(self, belief: Ensemble, observation: Observation, problem: Problem) -> Ensemble:
+        if not observation.size:
+            return belief
+        members = self.update(belief, observation, problem)
+        if (found := getattr(members, "shape", None)) != belief.members.shape:
+            raise InputError(
+                f"{type(self).__name__}.update returned {found or type(members).__name__}. Return "
+                f"an array (member, state), of shape {belief.members.shape}."
+            )
+        factor: float | Vector = self.inflation
+        if self.relaxation:
+            variance = Ensemble(members).variance
+            factor *= relaxation_factors(belief.variance, variance, self.relaxation)
+        if self.relaxation or factor != 1:
+            members = inflated(members, factor)
+        return Ensemble(members)
+
+
+def require_members(subject: object, count: int, least: int) -> None:
+    """Refuse too small an ensemble. This is no range of N_ens, as other filters take fewer."""
+    if count < least:
+        raise IncompatibleError(
+            f"N_ens={count} is too few for {subject}. Choose N_ens of {least} or more."
+        )
+
+
+def forecast_about_mean(
+    belief: Gaussian, model_error: Covariance, window: Window, problem: Problem
+) -> Gaussian:
+    """C = X X' + Q, where X holds the members' deviations from the *advanced mean*, over sqrt(N).
+
+    Solonen et al., eqs. 27 and 28; Bardsley et al., Algorithm 3, step i.
+    """
+    states = belief.mean[None]
+    if belief.members is not None:
+        states = np.concatenate([states, belief.members])
+    states = problem.advance(states, window)
+    mean, X = states[0].copy(), states[1:]
+    X -= mean
+    X *= 1 / math.sqrt(max(len(X), 1))
+    return Gaussian(mean, LowRankPlus(X, model_error), None, belief.diagnostics)

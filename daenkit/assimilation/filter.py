@@ -1,0 +1,104 @@
+"""The interface of a filter."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Literal
+
+from daenkit.assimilation.belief import Belief
+from daenkit.assimilation.problem import Problem, Window
+from daenkit.base.errors import IncompatibleError
+from daenkit.base.settings import Component, setting
+from daenkit.models.model import Model
+from daenkit.observations.observation import Observation
+
+
+class Filter(Component, ABC):
+    """Three maps between beliefs. A filter has no loop, state, I/O or scores of its own.
+
+    It draws only from `problem.rng` and runs the model only through `problem`. A LinAlgError or a
+    mean that is not finite ends the repeat as a blow-up.
+    """
+
+    group = "filter"
+    uses_subspace: ClassVar[bool] = False
+    loses_tiny_errors: ClassVar[Literal["never", "if repeated", "always"]] = "if repeated"
+    """When round-off spoils the analysis if an error is under about 3e-6 of the forecast's spread.
+
+    Adding R to H C H' fails for a place observed twice; adding H' R^-1 H to C^-1 always does.
+    """
+    vague_limits: ClassVar[tuple[float, float]] = math.inf, math.inf
+    """A vague prior's variance over the errors', from which a run is warned of, and refused."""
+
+    @abstractmethod
+    def start(self, problem: Problem) -> Belief:
+        """The belief at time 0, of the kind that `analyse` returns."""
+
+    @abstractmethod
+    def forecast(self, belief: Any, window: Window, problem: Problem) -> Belief:
+        """`belief` carried over `window`, which has one step or more."""
+
+    @abstractmethod
+    def analyse(self, belief: Any, observation: Observation, problem: Problem) -> Belief:
+        """The forecast `belief` conditioned on `observation`, which may be empty."""
+
+    def first_guess(self, problem: Problem) -> Belief:
+        """The prior as `analyse` takes it, for observations made at time 0."""
+        return self.start(problem)
+
+    def suited_to(self, model: Model) -> "Filter":
+        """This filter with the defaults that depend on `model` filled in, for the record."""
+        return self
+
+    def check(self, problem: Problem) -> None:
+        """Raise IncompatibleError, at no cost, unless this filter can run on `problem`.
+
+        This includes `require_memory` for its largest arrays.
+        """
+        return
+
+    @property
+    def inverts_errors(self) -> bool:
+        """Whether it factorises R or a sum with R, so that a correlated R must fit and invert."""
+        return True
+
+    @property
+    def diagnostics(self) -> dict[str, str]:
+        """Traces that analysis beliefs add to the result file: name and description."""
+        return {}
+
+
+class ModelErrorFilter(Filter):
+    """A filter that allows for model error."""
+
+    beta: float | None = setting(
+        0.03,
+        "Model-error variance per cycle, Q = beta I. null takes the model's own.",
+        at_least=0,
+        shared=True,
+    )
+
+    def check(self, problem: Problem) -> None:
+        problem.model_error(self.beta, problem.obs.interval)
+
+    def require_invertible_model_error(self, problem: Problem) -> None:
+        Q = problem.model_error(self.beta, problem.obs.interval)
+        if self.beta == 0 or not Q.diagonal.all():
+            raise IncompatibleError(
+                f"{self} must invert Q, which is singular with beta={self.beta or 0:g}. "
+                "Give beta a value above 0, or choose filter=enkf."
+            )
+
+    def require_linear(self, problem: Problem, instead: str) -> None:
+        if not problem.model.linear:
+            culprit = f"{problem.model} is"
+        elif not problem.obs.is_linear(problem.model):
+            culprit = "the observation operator is"
+        else:
+            return
+        raise IncompatibleError(
+            f"{self} is for linear problems, and {culprit} not linear. Choose filter={instead}."
+        )
+
+
+def inflation_setting() -> Any:
+    return setting(1.0, "Multiplies the anomalies after each analysis that has data.", above=0)

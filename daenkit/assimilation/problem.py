@@ -1,0 +1,122 @@
+"""What a filter may know of an experiment. The truth is no part of it."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from daenkit.assimilation.belief import Gaussian
+from daenkit.assimilation.prior import Prior
+from daenkit.base.arrays import Generator, Matrix, Vector
+from daenkit.base.errors import InputError
+from daenkit.base.kernels import work_clock
+from daenkit.base.machine import share_out
+from daenkit.linalg.covariance import Covariance
+from daenkit.models.grid import Grid
+from daenkit.models.model import Model, extra_runs
+from daenkit.observations.network import Network
+from daenkit.subspaces.snapshots import FreeRun
+from daenkit.subspaces.subspace import Basis, Subspace
+
+T = TypeVar("T")
+
+_THREADED_WORK = 200_000
+"""Variables times steps in a batch, from which a second thread pays for its hand-over."""
+_PIECES = 8
+"""Pieces of a batch for each thread, so that one that starts late holds nothing up."""
+
+
+class Window(NamedTuple):
+    """The stretch of time that one forecast covers."""
+
+    time: float
+    steps: int
+
+
+@dataclass(eq=False)
+class Problem:
+    """One repeat, as its filter sees it. Nothing is computed until it is asked for."""
+
+    model: Model
+    obs: Network
+    prior: Prior
+    subspace: Subspace | None
+    rng: Generator
+    threads: int = 1
+    model_runs: int = 0
+    model_seconds: float = 0.0
+    _errors: dict[tuple[float | None, int], Covariance] = field(default_factory=dict)
+    overflow: tuple[Vector, Vector] | None = field(default=None, init=False)
+    """The first state of this cycle that the model did not keep finite, before and after."""
+
+    @cached_property
+    def grid(self) -> Grid:
+        return self.model.grid
+
+    @cached_property
+    def free_run(self) -> FreeRun:
+        """The source of snapshots and the climate."""
+        return FreeRun(self.model, self.obs.interval)
+
+    @cached_property
+    def initial(self) -> Gaussian:
+        """The prior at time 0."""
+        return self.prior.belief(self.free_run)
+
+    @cached_property
+    def basis(self) -> Basis:
+        if self.subspace is None:
+            raise InputError("this filter has no subspace. Set uses_subspace = True in its class.")
+        return self.subspace.basis(self.free_run)
+
+    def model_error(self, beta: float | None, steps: int) -> Covariance:
+        """Q for a forecast of `steps` steps."""
+        if (beta, steps) not in self._errors:
+            self._errors = {(beta, steps): self.model.model_error(beta, steps)}
+        return self._errors[beta, steps]
+
+    def advance(self, states: Matrix, window: Window) -> Matrix:
+        """`Model.advance` over `window`, counted and timed. The result is the caller's own."""
+        parts = self._run(lambda rows: self.model.advance(rows, *window), states, window, _PIECES)
+        advanced = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        self._note_overflow(states, advanced)
+        return advanced
+
+    def tangent(self, state: Vector, directions: Matrix, window: Window) -> tuple[Vector, Matrix]:
+        """`Model.tangent` over `window`. The state and each direction count as one model run."""
+        state, work = np.ascontiguousarray(state), self.model.tangent
+        earlier = extra_runs(self.model)
+        # One piece a thread, as each piece advances the state again.
+        parts = self._run(lambda rows: work(state, rows, *window), directions, window, pieces=1)
+        self.model_runs += 1 + extra_runs(self.model) - earlier
+        self._note_overflow(state[None], parts[0][0][None])
+        if len(parts) == 1:
+            return parts[0]
+        return parts[0][0], np.concatenate([rows for _, rows in parts])
+
+    def _note_overflow(self, states: Matrix, advanced: Matrix) -> None:
+        if not np.vdot(advanced, advanced) < 1e200 and self.overflow is None:
+            row = np.argmax(np.abs(advanced).max(axis=1))
+            self.overflow = states[row].copy(), advanced[row].copy()
+
+    def _run(
+        self, work: Callable[[Matrix], T], rows: Matrix, window: Window, pieces: int
+    ) -> list[T]:
+        started = work_clock()
+        rows = np.ascontiguousarray(rows)
+        threads = min(self.threads, len(rows), 2 * rows.size * window.steps // _THREADED_WORK)
+        if threads > 1 and self.model.threaded:
+            split = np.array_split(rows, min(threads * pieces, len(rows)))
+            parts = share_out(work, split, self._pool, threads)
+        else:
+            parts = [work(rows)]
+        self.model_runs += len(rows)
+        self.model_seconds += work_clock() - started
+        return parts
+
+    @cached_property
+    def _pool(self) -> ThreadPoolExecutor:
+        return ThreadPoolExecutor(self.threads - 1)

@@ -1,0 +1,109 @@
+"""The analysis in a fixed subspace, which all filters of Solonen et al. share."""
+
+from typing import Literal
+
+import numpy as np
+
+from daenkit.assimilation.belief import Gaussian
+from daenkit.assimilation.filter import ModelErrorFilter, inflation_setting
+from daenkit.assimilation.problem import Problem
+from daenkit.base.arrays import Matrix, Vector
+from daenkit.base.errors import IncompatibleError
+from daenkit.base.settings import setting
+from daenkit.linalg.covariance import Covariance, LowRank
+from daenkit.linalg.dense import cholesky, cholesky_solve, root_of_inverse
+from daenkit.observations.observation import Observation
+from daenkit.observations.operators import LinearOperator
+
+
+class ReducedFilter(ModelErrorFilter):
+    """The state is a centre plus P' alpha, for the basis rows P; only alpha is inferred.
+
+    An analysis belief has the covariance P' Psi P, as a `LowRank` factor of r rows.
+    """
+
+    uses_subspace = True
+    loses_tiny_errors = "always"
+    vague_limits = 1e12, np.inf  # It is exact only if the first data leave nothing vague.
+
+    centering: Literal["forecast", "fixed"] = setting(
+        "forecast", "Centre the subspace on the forecast, or on the snapshots' mean (Remark 2)."
+    )
+    inflation: float = inflation_setting()
+
+    def check(self, problem: Problem) -> None:
+        self.require_invertible_model_error(problem)
+
+    def start(self, problem: Problem) -> Gaussian:
+        """Psi_0 = (P C_0^-1 P')^-1."""
+        prior, P = problem.initial, problem.basis.vectors
+        if not prior.variance.any():
+            return Gaussian(prior.mean, LowRank(np.zeros_like(P)))
+        precision = self.prior_precision(self.first_guess(problem).covariance, P)
+        return Gaussian(prior.mean, LowRank(root_of_inverse(precision) @ P))
+
+    def first_guess(self, problem: Problem) -> Gaussian:
+        if not problem.initial.variance.all():
+            raise IncompatibleError(
+                f"{self} must invert the prior's covariance. Give prior.variance values above 0."
+            )
+        problem.initial.covariance.whiten(problem.initial.mean)  # Refuses a singular full one.
+        return problem.initial
+
+    def prior_precision(self, covariance: Covariance, P: Matrix) -> Matrix:
+        """P C^-1 P' (eq. 46): the prior conditioned on the subspace."""
+        return covariance.basis_precision(P)
+
+    def prior_pull(self, covariance: Covariance, P: Matrix, offset: Vector) -> Vector:
+        """The prior precision times the prior mean of alpha, for a forecast `offset` off centre."""
+        return covariance.inner(P, offset)
+
+    def analyse(self, belief: Gaussian, observation: Observation, problem: Problem) -> Gaussian:
+        """Eqs. 18 and 19, with H linearised at the forecast x:
+
+        Psi^-1 = (H P')' R^-1 (H P') + P C^-1 P'
+        alpha = Psi (H P')' R^-1 (y - H(x))
+
+        Under the fixed centering, x in the residual is the prior's mean within the subspace.
+        """
+        P = problem.basis.vectors
+        centre, precision = self.subspace_prior(belief, problem)
+        H = observation.operator.linearised(belief.mean)
+        residual = observation.values - observation.operator(belief.mean)
+        if centre is not belief.mean:
+            residual -= H(centre - belief.mean)
+        weighted, information = _information(H, observation, P)
+        return self.condition(
+            centre, precision + information, weighted.dot(residual), observation, P
+        )
+
+    def subspace_prior(self, forecast: Gaussian, problem: Problem) -> tuple[Vector, Matrix]:
+        """The forecast restricted to the subspace: its mean as a state, and alpha's precision."""
+        P = problem.basis.vectors
+        precision = self.prior_precision(forecast.covariance, P)
+        if self.centering == "forecast":
+            return forecast.mean, precision
+        mu = problem.basis.mean
+        pull = self.prior_pull(forecast.covariance, P, forecast.mean - mu)
+        return mu + cholesky_solve(cholesky(precision), pull) @ P, precision
+
+    def condition(
+        self, centre: Vector, precision: Matrix, pull: Vector, observation: Observation, P: Matrix
+    ) -> Gaussian:
+        """The state's Gaussian, for alpha with this `precision` and the mean precision^-1 pull."""
+        A = root_of_inverse(precision)
+        mean = centre + A.dot(pull).dot(A).dot(P)
+        if observation.size and self.inflation != 1:
+            A *= self.inflation
+        return Gaussian(mean, LowRank(A.dot(P)))
+
+
+def _information(H: LinearOperator, observation: Observation, P: Matrix) -> tuple[Matrix, Matrix]:
+    """(H P')' R^-1 and (H P')' R^-1 (H P'), which a fixed linear network needs only once."""
+
+    def compute() -> tuple[Matrix, Matrix]:
+        observed = H(P)
+        weighted = observation.error.solve(observed)
+        return weighted, weighted @ observed.T
+
+    return observation.remember("information", compute) if H is observation.operator else compute()

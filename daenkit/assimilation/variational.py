@@ -1,0 +1,139 @@
+"""The variational analysis that the filters of Bardsley et al. share."""
+
+import math
+from abc import abstractmethod
+from typing import Any
+
+from daenkit.assimilation.adjustments import AdaptiveFilter, with_adaptive_inflation
+from daenkit.assimilation.belief import Gaussian
+from daenkit.assimilation.ensemble import forecast_about_mean, require_members
+from daenkit.assimilation.filter import ModelErrorFilter, inflation_setting
+from daenkit.assimilation.hessian import hessian_product
+from daenkit.assimilation.problem import Problem, Window
+from daenkit.base.arrays import Generator, Matrix, Vector
+from daenkit.base.errors import IncompatibleError
+from daenkit.base.machine import require_memory
+from daenkit.base.settings import setting
+from daenkit.linalg.covariance import Covariance, LowRank, LowRankPlus
+from daenkit.linalg.iterative import Product, Sampled
+from daenkit.observations.observation import Observation
+
+_SIZES = ("N_ens", "max_iterations")
+
+
+class KrylovFilter(ModelErrorFilter):
+    """Minimises the Kalman cost iteratively, and takes the covariance from the iterations."""
+
+    loses_tiny_errors = "always"
+    vague_limits = 1e4, 1e13  # The iterations end before they have seen so weak a prior.
+
+    tolerance: float = setting(
+        1e-6, "Stop below this residual norm, or this share of the first if less.", at_least=0
+    )
+    max_iterations: int = setting(50, "The most iterations in one analysis.", at_least=1)
+    inflation: float = inflation_setting()
+
+    @abstractmethod
+    def minimise(self, hessian: Product, b: Vector, rng: Generator) -> Sampled[Any]:
+        """Solve A x = b, with the members' deviations as samples."""
+
+    @abstractmethod
+    def stored_states(self) -> int:
+        """About the most state vectors that are held at one time."""
+
+    @property
+    def diagnostics(self) -> dict[str, str]:
+        return {
+            "iterations": "iterations of the minimisation in each analysis",
+            "residual_norm": "norm of the cost's gradient where the minimisation stopped",
+        }
+
+    def check(self, problem: Problem) -> None:
+        self.require_invertible_model_error(problem)
+        sizes = {self.key(k): v for k, v in self.settings().items() if k in _SIZES}
+        require_memory(
+            (self.stored_states() + 30) * problem.grid.state_size + 3 * max(sizes.values()) ** 2,
+            f"{self} with {', '.join(f'{k}={v}' for k, v in sizes.items())} on {problem.model}",
+            f"Lower {' or '.join(sizes)}.",
+        )
+
+    def start(self, problem: Problem) -> Gaussian:
+        return problem.initial
+
+    def first_guess(self, problem: Problem) -> Gaussian:
+        if not problem.initial.variance.all():
+            raise IncompatibleError(
+                f"{self} must invert the prior's covariance for observations at time 0. "
+                "Give prior.variance values above 0."
+            )
+        return problem.initial
+
+    def analyse(self, belief: Gaussian, observation: Observation, problem: Problem) -> Gaussian:
+        """Eqs. 4, 6 and 7 for the increment from the forecast x, with H linearised there:
+
+        (H' R^-1 H + C^-1) dx = H' R^-1 (y - H x);  x_i = x + dx + w_i
+        """
+        if not observation.size:
+            members = self.members_of(belief, problem.rng)
+            return Gaussian(belief.mean, belief.covariance, members, {"iterations": 0})
+        H = observation.operator.linearised(belief.mean)
+        innovation = observation.values - observation.operator(belief.mean)
+        b = H.adjoint(observation.error.solve(innovation))
+        found = self.minimise(hessian_product(belief.covariance, H, observation), b, problem.rng)
+        mean, covariance, members = belief.mean + found.solution, found.covariance, found.samples
+        if self.inflation != 1:
+            covariance = self.inflated(covariance)
+            members *= self.inflation
+        members += mean
+        traces = {"iterations": found.iterations, "residual_norm": found.residual_norm}
+        return Gaussian(mean, covariance, members if len(members) else None, traces)
+
+    def inflated(self, covariance: Any) -> Covariance:
+        """The covariance that `minimise` gave, by default a `LowRank`, times inflation squared."""
+        return LowRank(self.inflation * covariance.factor)
+
+    def members_of(self, belief: Gaussian, rng: Generator) -> Matrix | None:
+        """The members for a prior or forecast that no data have changed."""
+        return None
+
+
+class KrylovEnKF(AdaptiveFilter, KrylovFilter):
+    """Carries the covariance with members drawn afresh in each analysis (Algorithms 3 and 7)."""
+
+    N_ens: int = setting(20, "Members.", at_least=0, shared=True)
+
+    def check(self, problem: Problem) -> None:
+        require_members(self, self.N_ens, least=1)
+        super().check(problem)
+
+    def start(self, problem: Problem) -> Gaussian:
+        prior = problem.initial
+        return Gaussian(prior.mean, prior.covariance, self.members_of(prior, problem.rng))
+
+    def forecast(self, belief: Gaussian, window: Window, problem: Problem) -> Gaussian:
+        Q = problem.model_error(self.beta, window.steps)
+        return forecast_about_mean(belief, Q, window, problem)
+
+    @with_adaptive_inflation
+    def analyse(self, belief: Gaussian, observation: Observation, problem: Problem) -> Gaussian:
+        return super().analyse(belief, observation, problem)
+
+    def members_of(self, belief: Gaussian, rng: Generator) -> Matrix:
+        members = random_factor(belief.covariance, self.N_ens, rng)
+        members *= math.sqrt(self.N_ens)
+        members += belief.mean
+        return members
+
+
+def random_factor(covariance: Covariance, rows: int, rng: Generator) -> Matrix:
+    """F of `rows` rows, with F' F = `covariance` on average.
+
+    Of a forecast's X' X + Q only Q is drawn: drawing X again would add sampling error for nothing.
+    """
+    if isinstance(covariance, LowRankPlus):
+        factor = random_factor(covariance.base, rows, rng)
+        factor[: len(covariance.factor)] += covariance.factor
+    else:
+        factor = covariance.sample(rng, rows)
+        factor /= math.sqrt(rows)
+    return factor

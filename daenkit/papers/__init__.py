@@ -1,0 +1,1 @@
+"""One package a paper: its studies, claims and figures. Its module `report` has the PAPER."""

@@ -1,0 +1,1 @@
+"""Bardsley et al.: ensembles from the conjugate gradient sampler."""

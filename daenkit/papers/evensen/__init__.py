@@ -1,0 +1,1 @@
+"""Evensen: inversions with many or correlated observations."""

@@ -1,0 +1,1 @@
+"""Heemink, Verlaan and Segers: reduced-rank filters joined with ensembles."""

@@ -1,0 +1,1 @@
+"""Solonen, Cui, Hakkarainen and Marzouk: Gaussian filters in a subspace."""

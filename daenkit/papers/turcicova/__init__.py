@@ -1,0 +1,1 @@
+"""Turčičová, Mandel and Eben: spectral diagonal covariances."""

@@ -1,0 +1,164 @@
+"""Choosing among the results of a sweep, and saying what was chosen."""
+
+import json
+import math
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from daenkit.base.checks import spell
+from daenkit.reports.replicates import Pool
+from daenkit.reports.summary import figures_of, score_table
+from daenkit.reports.swept_keys import Values, Variation, is_number
+from daenkit.results.format import FAULTS
+from daenkit.results.reader import Result
+from daenkit.twin.status import LOST_INNOVATION_RATIO
+
+_WEIGHTED_RATIO = ("innovation_ratio", "obs_count")
+
+
+class Candidate(NamedTuple):
+    values: Values
+    """Its value of each swept key that has an effect on it."""
+    pool: Pool
+    rank: tuple[float, float, float]
+
+    @property
+    def lost(self) -> bool:
+        return self.rank[0] > 0
+
+    @property
+    def score(self) -> float:
+        return self.rank[2]
+
+
+@dataclass(frozen=True)
+class Contest:
+    """The candidates among which one is chosen."""
+
+    within: Values
+    """The value of each key that is tuned for, not over."""
+    candidates: list[Candidate]
+
+    @property
+    def winner(self) -> Candidate | None:
+        """None if no candidate has a score."""
+        best = min(self.candidates, key=lambda candidate: candidate.rank)
+        return best if math.isfinite(best.score) else None
+
+    def edges(self, winner: Candidate) -> dict[str, str]:
+        """The numeric keys whose best value is the `lowest` or the `highest` that was tried."""
+        edges = {}
+        for key, value in winner.values.items():
+            tried = {c.values[key] for c in self.candidates if is_number(c.values.get(key))}
+            if is_number(value) and len(tried) > 1 and value in (min(tried), max(tried)):
+                edges[key] = "lowest" if value == min(tried) else "highest"
+        return edges
+
+
+def contests(swept: dict[Result, Values], each: Sequence[str], score: str) -> list[Contest]:
+    """A contest for each combination of the keys `each`. Seeds are pooled, never chosen.
+
+    `swept` holds each result's value of each swept key.
+    """
+    variation = Variation(list(swept))
+    for result, values in swept.items():
+        if "experiment" in values:  # The one swept key that a result does not record.
+            variation.settings[result]["experiment"] = values["experiment"]
+    candidates = {}
+    keys = dict.fromkeys(key for values in swept.values() for key in values)
+    for part in variation.partition([k for k in (*keys, *variation.conditions) if k != "seed"]):
+        pool, first = Pool(part), part[0]
+        values = variation.values_of(first, (key for key in keys if key != "seed"))
+        status = None if score == "rmse" else _blind_status(part)
+        candidates[first] = Candidate(values, pool, pool.rank(score, status))
+    return [
+        Contest(within, [candidate for first, candidate in candidates.items() if first in rivals])
+        for within, rivals in ((values, set(group)) for values, group in variation.groups(each))
+    ]
+
+
+def _blind_status(results: Sequence[Result]) -> list[str]:
+    """The status that each twin would have if its truth were unknown.
+
+    The stored one is judged by the truth, and would let the truth into a choice made without it.
+    """
+    status = []
+    for result in results:
+        for repeat, word in enumerate(result.status):
+            if word != "blew_up" and "rmse" in result:
+                word = "diverged" if _innovations_too_large(result, repeat) else "ok"
+            status.append(word)
+    return status
+
+
+def _innovations_too_large(result: Result, repeat: int) -> bool:
+    config: dict[str, Any] = result.config
+    halfway = (config["burn_in"] + config["cycles"]) // 2
+    ratios, counts = (result.read(n, np.s_[repeat, halfway:]) for n in _WEIGHTED_RATIO)
+    overall = result.per_repeat["mean_innovation_ratio"][repeat]
+    limit = LOST_INNOVATION_RATIO
+    return overall > limit or np.nansum(ratios * counts) > limit * counts.sum()
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A contest, the score that decided it, and its winner's result on fresh seeds."""
+
+    contest: Contest
+    score: str
+    fresh: Result | None
+
+
+def choices_text(choices: Sequence[Choice]) -> str:
+    return "\n\n".join(map(_text, choices))
+
+
+def choices_json(choices: Sequence[Choice]) -> str:
+    records = []
+    for choice in choices:
+        winner = choice.contest.winner
+        records.append(
+            {
+                "each": choice.contest.within,
+                "by": choice.score,
+                "best": winner and winner.values,
+                "edges": choice.contest.edges(winner) if winner else {},
+                "picked_on": winner and _record(winner.pool),
+                "fresh": choice.fresh and _record(Pool([choice.fresh])),
+            }
+        )
+    return json.dumps(records, indent=1, allow_nan=False)
+
+
+def _record(pool: Pool) -> dict[str, Any]:
+    return {"files": [str(result.path) for result in pool.results], **figures_of(pool)}
+
+
+def _text(choice: Choice) -> str:
+    candidates, winner = choice.contest.candidates, choice.contest.winner
+    settings, pools = [c.values for c in candidates], [c.pool for c in candidates]
+    keys = list(dict.fromkeys(key for values in settings for key in values))
+    lines = [score_table(keys, settings, pools, innovations=choice.score != "rmse")]
+    if winner:
+        typed = " ".join(shlex.quote(f"{k}={_typed(v)}") for k, v in winner.values.items())
+        lines += ["", f"best       {typed}", f"picked on  {_scored(winner.pool, choice.score)}"]
+    if choice.fresh:
+        seed = choice.fresh.config["seed"]
+        lines.append(f"fresh      {_scored(Pool([choice.fresh]), 'rmse')} (seed={seed})")
+    return "\n".join(lines)
+
+
+def _typed(value: Any) -> str:
+    return f"[{','.join(map(_typed, value))}]" if isinstance(value, tuple) else spell(value)
+
+
+def _scored(pool: Pool, score: str) -> str:
+    mean, error, count = pool.mean(score), pool.standard_error(score), len(pool.status)
+    figure = f"{score} {mean:#.4g}" + ("" if math.isnan(error) else f" +/- {error:#.2g}")
+    lost = [f", {n} {word}" for word in FAULTS if (n := pool.status.count(word))]
+    repeats = f"{count} repeat{'s' * (count > 1)}{''.join(lost)}"
+    return repeats if math.isnan(mean) else f"{figure} over {repeats}"

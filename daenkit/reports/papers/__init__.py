@@ -1,1 +1,0 @@
-"""One module a paper: its sweeps, figures and claims."""

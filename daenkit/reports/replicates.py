@@ -1,0 +1,136 @@
+"""The twins of one set-up, from one file or several, and which of two set-ups is the better."""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from daenkit.base.arrays import Vector
+from daenkit.reports.swept_keys import Variation
+from daenkit.results.reader import Result, warn_of_shared_truth
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """Results that differ only in their seeds. A twin that two of them hold counts once."""
+
+    results: Sequence[Result]
+
+    @cached_property
+    def _twins(self) -> list[tuple[Result, int]]:
+        twins: dict[tuple[str, int], tuple[Result, int]] = {}
+        seeds = {repr(result.config.get("seed")) for result in self.results}
+        overlap = len(seeds) < len(self.results)
+        for result in _newest_first(self.results) if overlap else self.results:
+            for repeat in range(len(result.status)):
+                twin = (repr(result.config.get("seed")), repeat)
+                first, _ = twins.setdefault(twin, (result, repeat))
+                if first is not result and not _same_twin(first, result, repeat):
+                    log.warning(
+                        "%s is left out: it has the settings of the newer %s but other numbers, "
+                        "so an input file or the code differs.",
+                        *(result.path, first.path),
+                    )
+        for result in self.results:
+            if "rmse" not in result and result.version == "0.1.0":
+                log.warning(
+                    "in results of daenkit 0.1.0, innovation_rms is the mean of each cycle's RMS, "
+                    "which is lower. Run them again before you compare or quote it."
+                )
+        return list(twins.values())
+
+    @cached_property
+    def status(self) -> list[str]:
+        return [result.status[repeat] for result, repeat in self._twins]
+
+    @property
+    def lost(self) -> bool:
+        """Whether any twin has another status than ok."""
+        return set(self.status) != {"ok"}
+
+    def finished(self, name: str) -> Vector:
+        """A per-repeat variable, for the twins that have it and did not blow up."""
+        values = np.array(
+            [
+                result.per_repeat[name][repeat]
+                for result, repeat in self._twins
+                if name in result.per_repeat and result.status[repeat] != "blew_up"
+            ]
+        )
+        return values[~np.isnan(values)]
+
+    def mean(self, score: str) -> float:
+        """As `Result.mean`, over all twins."""
+        return _average(self.finished(f"mean_{score}"))
+
+    def standard_error(self, score: str) -> float:
+        values = self.finished(f"mean_{score}")
+        if len(values) < 2:
+            return math.nan
+        warn_of_shared_truth(self.finished("mean_rmse_reference"))
+        with np.errstate(all="ignore"):
+            return float(values.std(ddof=1) / math.sqrt(len(values)))
+
+    def cost(self, name: str) -> float:
+        """`seconds` or `model_runs` of one whole twin. One that blew up would look cheap."""
+        return _average(self.finished(name))
+
+    def rank(self, score: str, status: Sequence[str] | None = None) -> tuple[float, float, float]:
+        """Lower is better: first the share of twins lost, then of those blown up, then the score.
+
+        The score comes last because it leaves blow-ups out, and so flatters what is unstable.
+        """
+        status, mean = status or self.status, self.mean(score)
+        lost = sum(word != "ok" for word in status) / len(status)
+        return lost, status.count("blew_up") / len(status), math.inf if math.isnan(mean) else mean
+
+
+def default_score(results: Sequence[Result]) -> str:
+    """The RMSE if every result has a truth, and otherwise what all can be judged by."""
+    return "rmse" if all("rmse" in result for result in results) else "innovation_rms"
+
+
+def best_results(variation: Variation, over: Sequence[str]) -> list[Result]:
+    """Of the results that differ only in the keys `over`, and what follows those, the best."""
+    winners = set()
+    for _, rivals in variation.groups([key for key in variation.conditions if key not in over]):
+        score = default_score(rivals)
+        winners.add(min(_up_to_date(rivals), key=lambda result: Pool([result]).rank(score)))
+    return [result for result in variation.results if result in winners]
+
+
+def ceiling_of(pools: Sequence[Pool], score: str) -> float:
+    """The mean score above which a filter is on its way to blowing up, and off any scale."""
+    sound = [abs(mean) for pool in pools if not pool.lost and (mean := pool.mean(score)) < 1e100]
+    return min(1e3 * max(sound, default=0) or math.inf, 1e100)
+
+
+def _newest_first(results: Sequence[Result]) -> list[Result]:
+    return sorted(results, key=lambda r: -r.path.stat().st_mtime_ns if r.path.exists() else 0)
+
+
+def _up_to_date(results: Sequence[Result]) -> list[Result]:
+    """Without those whose settings were run again later, with other code or input files."""
+    newest: dict[str, Result] = {}
+    for result in _newest_first(results):
+        first = newest.setdefault(repr(sorted(result.settings.items())), result)
+        if first is not result and first.path.name != result.path.name:
+            log.warning("%s is left out: the newer %s has its settings.", result.path, first.path)
+    kept = set(newest.values())
+    return [result for result in results if result in kept]
+
+
+def _average(values: Vector) -> float:
+    with np.errstate(all="ignore"):
+        return float(values.mean()) if len(values) else math.nan
+
+
+def _same_twin(first: Result, second: Result, repeat: int) -> bool:
+    names = [name for name in first.per_repeat.keys() & second.per_repeat.keys() if "mean_" in name]
+    a, b = ([result.per_repeat[name][repeat] for name in names] for result in (first, second))
+    return np.array_equal(a, b, equal_nan=True)

@@ -1,0 +1,60 @@
+"""A result as an xarray Dataset, with its states on their grid and its cycles at their dates."""
+
+import json
+import math
+from typing import Any
+
+import h5py
+import numpy as np
+import xarray
+
+from daenkit.base.arrays import Array
+from daenkit.inputs.observations import axis_names
+from daenkit.inputs.times import date_in, seconds_in
+
+
+def dataset_of(file: h5py.File, names: frozenset[str]) -> xarray.Dataset:
+    config, grid = (json.loads(file.attrs[name]) for name in ("config", "grid"))
+    axes = _field_axes(grid)
+    size = math.prod(axes.values())
+    variables: dict[str, Any] = {}
+    for name in sorted(names):
+        stored = file[name]
+        values = np.asarray((stored.asstr() if stored.dtype.kind == "O" else stored)[()])
+        dims = [axis[0].name[1:] if len(axis) else name for axis in stored.dims]
+        about = {"long_name": stored.attrs["long_name"].decode()}
+        if "state" not in dims:
+            variables[name] = dims, values, about
+            continue
+        at = dims.index("state")
+        field, extras = np.split(values, [size], axis=at)
+        shape = (*values.shape[:at], *axes.values(), *values.shape[at + 1 :])
+        variables[name] = [*dims[:at], *axes, *dims[at + 1 :]], field.reshape(shape), about
+        if extras.size:
+            variables[f"{name}_extra"] = [*dims[:at], "extra", *dims[at + 1 :]], extras, about
+    data = xarray.Dataset(variables, attrs=dict(file.attrs))
+    units = {"units": "grid points"} if grid["spatial"] else {}
+    places = {a: (a, np.arange(n), {} if a == "layer" else units) for a, n in axes.items()}
+    data = data.assign_coords(places | {"cycle": np.arange(data.sizes["cycle"])}).set_coords("time")
+    if (dates := _dates(config["obs"], data["time"].values)) is not None:
+        data = data.assign_coords(date=("cycle", dates)).set_xindex("date")
+    return data.set_xindex("time")
+
+
+def _field_axes(grid: dict[str, Any]) -> dict[str, int]:
+    shape = grid["shape"]
+    if not grid["spatial"]:
+        return {"state": grid["layers"] * math.prod(shape)}
+    names = axis_names(len(shape)) if len(shape) <= 3 else [f"x{n}" for n in range(len(shape))]
+    layers = {"layer": grid["layers"]} if grid["layers"] > 1 else {}
+    return layers | dict(zip(names, shape, strict=True))
+
+
+def _dates(obs: dict[str, Any], times: Array) -> Array | None:
+    if not (isinstance(obs.get("start"), str) and isinstance(obs.get("unit"), str)):
+        return None
+    start = date_in(obs["start"])
+    start = date_in(obs["start"], obs.get("date_format")) if start is None else start
+    if start is None or (seconds := seconds_in(obs["unit"])) is None:
+        return None
+    return start + np.round(times * seconds * 1e3).astype("timedelta64[ms]")

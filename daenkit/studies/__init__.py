@@ -1,1 +1,0 @@
-"""Experiments of the papers that are not twin runs. Each returns plain arrays."""

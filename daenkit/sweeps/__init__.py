@@ -1,0 +1,1 @@
+"""Running many experiments: plans, workers and tuning. No Hydra, and no printing."""

@@ -1,19 +1,23 @@
 """What a filter believes about the state at one time."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from daenkit.base.arrays import Matrix, Vector
+from daenkit.assimilation.inflation import inflated
+from daenkit.assimilation.verification import add_ranks, ensemble_crps, gaussian_crps
+from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.base.kernels import kernel
 from daenkit.linalg.covariance import Covariance, LowRank
 from daenkit.observations.operators import Operator, Selection
 
+_GAUSSIAN_BINS = 20
+
 
 class Belief(ABC):
-    """A distribution of the state, and all that its filter must remember.
+    """A distribution of the state, which can inflate and score itself.
 
     Subclasses are dataclasses of arrays, numbers, covariances and beliefs, so that checkpoints
     can hold them. A belief is never changed once made.
@@ -33,6 +37,35 @@ class Belief(ABC):
     def predict(self, operator: Operator) -> tuple[Vector, Vector]:
         """The mean and variance of H(x)."""
 
+    def inflated(self, factor: float | Vector) -> "Belief":
+        """With its deviations from the mean times `factor`: one number, or one a variable."""
+        if _is_one(factor):
+            return self
+        raise NotImplementedError(f"{type(self).__name__} must define `inflated` to be inflated")
+
+    @property
+    def rank_bins(self) -> int:
+        return _GAUSSIAN_BINS if self.members is None else len(self.members) + 1
+
+    def verify(self, truth: Vector, histogram: Array, cycle: int) -> tuple[float, float]:
+        """The CRPS and the fair CRPS of the first variables, whose ranks join `histogram`.
+
+        This default goes by the mean and the variance, and ranks by members that count equally.
+        """
+        ranked = self._equal_members()
+        if ranked is not None:
+            add_ranks(ranked, truth, histogram, cycle)
+        quantiles = histogram if ranked is None else histogram[:0]
+        crps = gaussian_crps(self.mean, self.variance, truth, quantiles, cycle)
+        return crps, crps
+
+    def _equal_members(self) -> Matrix | None:
+        """The members, unless the mean shows that they have weights."""
+        if self.members is None:
+            return None
+        gaps = np.abs(self.members.mean(axis=0) - self.mean)
+        return self.members if (gaps <= 1e-9 * np.abs(self.members).max(axis=0)).all() else None
+
 
 @dataclass(eq=False)
 class Gaussian(Belief):
@@ -49,6 +82,15 @@ class Gaussian(Belief):
 
     def predict(self, operator: Operator) -> tuple[Vector, Vector]:
         return operator(self.mean), operator.linearised(self.mean).variance(self.covariance)
+
+    def inflated(self, factor: float | Vector) -> "Gaussian":
+        if _is_one(factor):
+            return self
+        members = None if self.members is None else self.mean + factor * (self.members - self.mean)
+        return replace(self, covariance=self.covariance.scaled(factor), members=members)
+
+    def _equal_members(self) -> Matrix | None:
+        return self.members
 
 
 @dataclass(eq=False)
@@ -79,6 +121,21 @@ class Ensemble(Belief):
         if isinstance(operator, Selection):
             return self.mean.take(operator.indices), self._variance.take(operator.indices)
         return moments(np.ascontiguousarray(operator(self.members)))
+
+    def inflated(self, factor: float | Vector) -> "Ensemble":
+        return self if _is_one(factor) else replace(self, members=inflated(self.members, factor))
+
+    def verify(self, truth: Vector, histogram: Array, cycle: int) -> tuple[float, float]:
+        if type(self) is not Ensemble and self._equal_members() is None:
+            return super().verify(truth, histogram, cycle)
+        add_ranks(self.members, truth, histogram, cycle)
+        ordered = self.members.T[: len(truth)].copy()
+        ordered.sort()
+        return ensemble_crps(ordered, truth)
+
+
+def _is_one(factor: float | Vector) -> bool:
+    return not isinstance(factor, np.ndarray) and factor == 1
 
 
 @kernel

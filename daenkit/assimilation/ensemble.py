@@ -1,15 +1,16 @@
-"""What ensemble filters share: the first members, the forecast and inflation."""
+"""What ensemble filters share: the first members and the forecast."""
 
 import math
 from abc import abstractmethod
 
 import numpy as np
 
-from daenkit.assimilation.adjustments import AdaptiveFilter, with_adaptive_inflation
+from daenkit.assimilation.adjustments import Pending, adjustment
 from daenkit.assimilation.belief import Ensemble, Gaussian
-from daenkit.assimilation.inflation import inflated, relaxation_factors
+from daenkit.assimilation.filter import ModelErrorFilter
+from daenkit.assimilation.inflation import inflated
 from daenkit.assimilation.problem import Problem, Window
-from daenkit.base.arrays import Matrix, Vector
+from daenkit.base.arrays import Matrix
 from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import setting
@@ -17,18 +18,15 @@ from daenkit.linalg.covariance import Covariance, Diagonal, LowRankPlus
 from daenkit.observations.observation import Observation
 
 
-class EnsembleFilter(AdaptiveFilter):
+class EnsembleFilter(ModelErrorFilter):
     """A filter whose belief is its members. A subclass supplies `update`."""
 
     vague_limits = 1e22, 1e26  # Members that far apart cannot come as close as the errors ask.
 
     N_ens: int = setting(20, "Members.", at_least=0, shared=True)
-    relaxation: float = setting(
-        0.0,
-        "Relaxation to prior spread: the share of its lost spread that each variable gets back.",
-        at_least=0,
-        at_most=2,
-    )
+    adaptive_inflation: bool = adjustment("adaptive_inflation")
+    adaptive_step: float = adjustment("adaptive_step")
+    relaxation: float = adjustment("relaxation")
 
     @abstractmethod
     def update(self, ensemble: Ensemble, observation: Observation, problem: Problem) -> Matrix:
@@ -49,10 +47,11 @@ class EnsembleFilter(AdaptiveFilter):
         Q = problem.model_error(self.beta, window.steps)
         if not (isinstance(Q, Diagonal) and Q.is_zero):
             members += Q.sample(problem.rng, self.N_ens)
-        return Ensemble(members, belief.diagnostics)
+        return Ensemble(members)
 
-    @with_adaptive_inflation
-    def analyse(self, belief: Ensemble, observation: Observation, problem: Problem) -> Ensemble:
+    def conditioned(
+        self, belief: Ensemble, observation: Observation, problem: Problem
+    ) -> Ensemble | Pending:
         if not observation.size:
             return belief
         members = self.update(belief, observation, problem)
@@ -61,13 +60,8 @@ class EnsembleFilter(AdaptiveFilter):
                 f"{type(self).__name__}.update returned {found or type(members).__name__}. Return "
                 f"an array (member, state), of shape {belief.members.shape}."
             )
-        factor: float | Vector = self.inflation
-        if self.relaxation:
-            variance = Ensemble(members).variance
-            factor *= relaxation_factors(belief.variance, variance, self.relaxation)
-        if self.relaxation or factor != 1:
-            members = inflated(members, factor)
-        return Ensemble(members)
+        # Not yet an Ensemble, whose moments would then be computed twice.
+        return Pending(lambda factor: Ensemble(inflated(members, factor)))
 
 
 def require_members(subject: object, count: int, least: int) -> None:
@@ -92,4 +86,4 @@ def forecast_about_mean(
     mean, X = states[0].copy(), states[1:]
     X -= mean
     X *= 1 / math.sqrt(max(len(X), 1))
-    return Gaussian(mean, LowRankPlus(X, model_error), None, belief.diagnostics)
+    return Gaussian(mean, LowRankPlus(X, model_error))

@@ -2,8 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any, ClassVar, Literal
 
+from daenkit.assimilation.adjustments import Adjustments, Pending, adjustment
 from daenkit.assimilation.belief import Belief
 from daenkit.assimilation.problem import Problem, Window
 from daenkit.base.errors import IncompatibleError
@@ -68,7 +70,10 @@ class Filter(Component, ABC):
 
 
 class ModelErrorFilter(Filter):
-    """A filter that allows for model error."""
+    """A filter that allows for model error, and whose analyses are then adjusted.
+
+    A subclass supplies `conditioned`, and declares any further `adjustment` that it takes.
+    """
 
     beta: float | None = setting(
         0.03,
@@ -76,6 +81,28 @@ class ModelErrorFilter(Filter):
         at_least=0,
         shared=True,
     )
+    inflation: float = adjustment("inflation")
+
+    def conditioned(
+        self, belief: Any, observation: Observation, problem: Problem
+    ) -> Belief | Pending:
+        """The analysis before any adjustment. `observation` may be empty."""
+        raise NotImplementedError(f"{type(self).__name__} must define conditioned, or analyse")
+
+    def analyse(self, belief: Any, observation: Observation, problem: Problem) -> Any:
+        analysis = self.conditioned(belief, observation, problem)
+        return self._adjustments.apply(analysis, belief, observation, problem)
+
+    @cached_property
+    def _adjustments(self) -> Adjustments:
+        return Adjustments.of(self)
+
+    def unused(self) -> set[str]:
+        return self._adjustments.unused()
+
+    @property
+    def diagnostics(self) -> dict[str, str]:
+        return self._adjustments.diagnostics
 
     def check(self, problem: Problem) -> None:
         problem.model_error(self.beta, problem.obs.interval)
@@ -98,7 +125,3 @@ class ModelErrorFilter(Filter):
         raise IncompatibleError(
             f"{self} is for linear problems, and {culprit} not linear. Choose filter={instead}."
         )
-
-
-def inflation_setting() -> Any:
-    return setting(1.0, "Multiplies the anomalies after each analysis that has data.", above=0)

@@ -1,13 +1,16 @@
 """Ways to widen an analysis ensemble. All of them keep its mean."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from daenkit.assimilation.belief import Belief
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.kernels import kernel
 from daenkit.observations.observation import Observation
+
+if TYPE_CHECKING:
+    from daenkit.assimilation.belief import Belief
 
 
 def inflated(members: Matrix, factor: float | Vector) -> Matrix:
@@ -37,7 +40,9 @@ def relaxation_factors(forecast_variance: Vector, variance: Vector, share: float
     return 1 + share * (np.sqrt(ratios) - 1)
 
 
-def adapted_factor(factor: float, forecast: Belief, observation: Observation, step: float) -> float:
+def adapted_factor(
+    factor: float, forecast: "Belief", observation: Observation, step: float
+) -> float:
     """The `factor` that widened `forecast`, corrected by this cycle's innovations; at least 1.
 
     Scale the m observations by their errors' standard deviations. With innovations d and predicted

@@ -1,11 +1,12 @@
 """What the filters of Heemink et al. share: r modes, their forecast and their analysis."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 
 from daenkit.assimilation.belief import Gaussian
-from daenkit.assimilation.filter import ModelErrorFilter, inflation_setting
+from daenkit.assimilation.filter import ModelErrorFilter
 from daenkit.assimilation.problem import Problem, Window
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import IncompatibleError
@@ -29,6 +30,9 @@ class Modal(Gaussian):
         """Rows F with F' F = P, the covariance that makes the gain."""
         return self.covariance.factor
 
+    def inflated(self, factor: float | Vector) -> "Modal":
+        return replace(cast(Modal, super().inflated(factor)), modes=factor * self.modes)
+
 
 class ModeFilter(ModelErrorFilter):
     """A filter that carries the r leading eigenvectors of its covariance."""
@@ -41,10 +45,9 @@ class ModeFilter(ModelErrorFilter):
     epsilon: float = setting(
         1.0, "The finite-difference step, in lengths of a mode. Small values linearise.", above=0
     )
-    inflation: float = inflation_setting()
 
     def unused(self) -> set[str]:
-        return set() if self.r else {"epsilon"}
+        return super().unused() | (set() if self.r else {"epsilon"})
 
     def require_room(self, problem: Problem, members: int) -> None:
         """Refuse more modes than variables, and more modes and members than fit in memory."""

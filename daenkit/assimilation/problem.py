@@ -49,6 +49,8 @@ class Problem:
     model_runs: int = 0
     model_seconds: float = 0.0
     _errors: dict[tuple[float | None, int], Covariance] = field(default_factory=dict)
+    inflation_factor: float | None = field(default=None, init=False)
+    """How far adaptive inflation has come. Like `rng`, it is kept in checkpoints."""
     overflow: tuple[Vector, Vector] | None = field(default=None, init=False)
     """The first state of this cycle that the model did not keep finite, before and after."""
 

@@ -4,8 +4,9 @@ from typing import Literal
 
 import numpy as np
 
+from daenkit.assimilation.adjustments import Pending
 from daenkit.assimilation.belief import Gaussian
-from daenkit.assimilation.filter import ModelErrorFilter, inflation_setting
+from daenkit.assimilation.filter import ModelErrorFilter
 from daenkit.assimilation.problem import Problem
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import IncompatibleError
@@ -29,7 +30,6 @@ class ReducedFilter(ModelErrorFilter):
     centering: Literal["forecast", "fixed"] = setting(
         "forecast", "Centre the subspace on the forecast, or on the snapshots' mean (Remark 2)."
     )
-    inflation: float = inflation_setting()
 
     def check(self, problem: Problem) -> None:
         self.require_invertible_model_error(problem)
@@ -58,7 +58,7 @@ class ReducedFilter(ModelErrorFilter):
         """The prior precision times the prior mean of alpha, for a forecast `offset` off centre."""
         return covariance.inner(P, offset)
 
-    def analyse(self, belief: Gaussian, observation: Observation, problem: Problem) -> Gaussian:
+    def conditioned(self, belief: Gaussian, observation: Observation, problem: Problem) -> Pending:
         """Eqs. 18 and 19, with H linearised at the forecast x:
 
         Psi^-1 = (H P')' R^-1 (H P') + P C^-1 P'
@@ -73,9 +73,7 @@ class ReducedFilter(ModelErrorFilter):
         if centre is not belief.mean:
             residual -= H(centre - belief.mean)
         weighted, information = _information(H, observation, P)
-        return self.condition(
-            centre, precision + information, weighted.dot(residual), observation, P
-        )
+        return self.condition(centre, precision + information, weighted.dot(residual), P)
 
     def subspace_prior(self, forecast: Gaussian, problem: Problem) -> tuple[Vector, Matrix]:
         """The forecast restricted to the subspace: its mean as a state, and alpha's precision."""
@@ -87,15 +85,11 @@ class ReducedFilter(ModelErrorFilter):
         pull = self.prior_pull(forecast.covariance, P, forecast.mean - mu)
         return mu + cholesky_solve(cholesky(precision), pull) @ P, precision
 
-    def condition(
-        self, centre: Vector, precision: Matrix, pull: Vector, observation: Observation, P: Matrix
-    ) -> Gaussian:
+    def condition(self, centre: Vector, precision: Matrix, pull: Vector, P: Matrix) -> Pending:
         """The state's Gaussian, for alpha with this `precision` and the mean precision^-1 pull."""
         A = root_of_inverse(precision)
         mean = centre + A.dot(pull).dot(A).dot(P)
-        if observation.size and self.inflation != 1:
-            A *= self.inflation
-        return Gaussian(mean, LowRank(A.dot(P)))
+        return Pending(lambda factor: Gaussian(mean, LowRank((factor * A).dot(P))))
 
 
 def _information(H: LinearOperator, observation: Observation, P: Matrix) -> tuple[Matrix, Matrix]:

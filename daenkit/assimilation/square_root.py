@@ -1,9 +1,11 @@
 """What the deterministic ensemble filters share: whitened data, the rotation, local errors."""
 
 from abc import abstractmethod
+from functools import cached_property
 
 import numpy as np
 
+from daenkit.assimilation.adjustments import Adjustments, adjustment, rotated
 from daenkit.assimilation.belief import Ensemble
 from daenkit.assimilation.ensemble import EnsembleFilter
 from daenkit.assimilation.problem import Problem
@@ -11,18 +13,14 @@ from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.kernels import kernel
 from daenkit.base.machine import require_memory
-from daenkit.base.settings import setting
 from daenkit.linalg.covariance import Diagonal
-from daenkit.linalg.rotation import mean_preserving_rotation
 from daenkit.observations.observation import Observation
 
 
 class SquareRootFilter(EnsembleFilter):
     """An ensemble filter that perturbs no observation. A subclass supplies `departures`."""
 
-    rotate: bool = setting(
-        False, "Mix the analysis anomalies by a random mean-preserving rotation."
-    )
+    rotate: bool = adjustment("rotate")
 
     @abstractmethod
     def departures(self, ensemble: Ensemble, observation: Observation, problem: Problem) -> Matrix:
@@ -33,10 +31,15 @@ class SquareRootFilter(EnsembleFilter):
         if self.rotate:
             require_memory(2 * self.N_ens**2, f"rotating N_ens={self.N_ens}", "Lower N_ens.")
 
+    @cached_property
+    def _adjustments(self) -> Adjustments:
+        """`update` rotates, before the mean is added and rounds the departures."""
+        return Adjustments.of(self, without=("rotate",))
+
     def update(self, ensemble: Ensemble, observation: Observation, problem: Problem) -> Matrix:
         members = self.departures(ensemble, observation, problem)
         if self.rotate:
-            members = mean_preserving_rotation(problem.rng, self.N_ens).dot(members)
+            members = rotated(members, problem.rng)
         members += ensemble.mean
         return members
 

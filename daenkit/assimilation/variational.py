@@ -4,17 +4,17 @@ import math
 from abc import abstractmethod
 from typing import Any
 
-from daenkit.assimilation.adjustments import AdaptiveFilter, with_adaptive_inflation
+from daenkit.assimilation.adjustments import Pending, adjustment
 from daenkit.assimilation.belief import Gaussian
 from daenkit.assimilation.ensemble import forecast_about_mean, require_members
-from daenkit.assimilation.filter import ModelErrorFilter, inflation_setting
+from daenkit.assimilation.filter import ModelErrorFilter
 from daenkit.assimilation.hessian import hessian_product
 from daenkit.assimilation.problem import Problem, Window
 from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import setting
-from daenkit.linalg.covariance import Covariance, LowRank, LowRankPlus
+from daenkit.linalg.covariance import Covariance, LowRankPlus
 from daenkit.linalg.iterative import Product, Sampled
 from daenkit.observations.observation import Observation
 
@@ -31,7 +31,6 @@ class KrylovFilter(ModelErrorFilter):
         1e-6, "Stop below this residual norm, or this share of the first if less.", at_least=0
     )
     max_iterations: int = setting(50, "The most iterations in one analysis.", at_least=1)
-    inflation: float = inflation_setting()
 
     @abstractmethod
     def minimise(self, hessian: Product, b: Vector, rng: Generator) -> Sampled[Any]:
@@ -43,10 +42,11 @@ class KrylovFilter(ModelErrorFilter):
 
     @property
     def diagnostics(self) -> dict[str, str]:
-        return {
+        own = {
             "iterations": "iterations of the minimisation in each analysis",
             "residual_norm": "norm of the cost's gradient where the minimisation stopped",
         }
+        return own | super().diagnostics
 
     def check(self, problem: Problem) -> None:
         self.require_invertible_model_error(problem)
@@ -68,7 +68,9 @@ class KrylovFilter(ModelErrorFilter):
             )
         return problem.initial
 
-    def analyse(self, belief: Gaussian, observation: Observation, problem: Problem) -> Gaussian:
+    def conditioned(
+        self, belief: Gaussian, observation: Observation, problem: Problem
+    ) -> Gaussian | Pending:
         """Eqs. 4, 6 and 7 for the increment from the forecast x, with H linearised there:
 
         (H' R^-1 H + C^-1) dx = H' R^-1 (y - H x);  x_i = x + dx + w_i
@@ -80,26 +82,29 @@ class KrylovFilter(ModelErrorFilter):
         innovation = observation.values - observation.operator(belief.mean)
         b = H.adjoint(observation.error.solve(innovation))
         found = self.minimise(hessian_product(belief.covariance, H, observation), b, problem.rng)
-        mean, covariance, members = belief.mean + found.solution, found.covariance, found.samples
-        if self.inflation != 1:
-            covariance = self.inflated(covariance)
-            members *= self.inflation
-        members += mean
+        mean = belief.mean + found.solution
         traces = {"iterations": found.iterations, "residual_norm": found.residual_norm}
-        return Gaussian(mean, covariance, members if len(members) else None, traces)
 
-    def inflated(self, covariance: Any) -> Covariance:
-        """The covariance that `minimise` gave, by default a `LowRank`, times inflation squared."""
-        return LowRank(self.inflation * covariance.factor)
+        def finish(factor: float) -> Gaussian:
+            covariance, members = found.covariance, found.samples
+            if factor != 1:
+                covariance = covariance.scaled(factor)
+                members *= factor
+            members += mean
+            return Gaussian(mean, covariance, members if len(members) else None, traces)
+
+        return Pending(finish)
 
     def members_of(self, belief: Gaussian, rng: Generator) -> Matrix | None:
         """The members for a prior or forecast that no data have changed."""
         return None
 
 
-class KrylovEnKF(AdaptiveFilter, KrylovFilter):
+class KrylovEnKF(KrylovFilter):
     """Carries the covariance with members drawn afresh in each analysis (Algorithms 3 and 7)."""
 
+    adaptive_inflation: bool = adjustment("adaptive_inflation")
+    adaptive_step: float = adjustment("adaptive_step")
     N_ens: int = setting(20, "Members.", at_least=0, shared=True)
 
     def check(self, problem: Problem) -> None:
@@ -113,10 +118,6 @@ class KrylovEnKF(AdaptiveFilter, KrylovFilter):
     def forecast(self, belief: Gaussian, window: Window, problem: Problem) -> Gaussian:
         Q = problem.model_error(self.beta, window.steps)
         return forecast_about_mean(belief, Q, window, problem)
-
-    @with_adaptive_inflation
-    def analyse(self, belief: Gaussian, observation: Observation, problem: Problem) -> Gaussian:
-        return super().analyse(belief, observation, problem)
 
     def members_of(self, belief: Gaussian, rng: Generator) -> Matrix:
         members = random_factor(belief.covariance, self.N_ens, rng)

@@ -1,12 +1,11 @@
 """The complementary orthogonal subspace filter for efficient ensembles (Heemink et al., 3f)."""
 
 import math
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
-from daenkit.assimilation.adjustments import AdaptiveFilter, with_adaptive_inflation
+from daenkit.assimilation.adjustments import adjustment
 from daenkit.assimilation.modes import Modal, ModeFilter
 from daenkit.assimilation.problem import Problem, Window
 from daenkit.base.arrays import Matrix, Vector
@@ -18,7 +17,7 @@ from daenkit.linalg.truncation import Truncation, directions
 from daenkit.observations.observation import Observation
 
 
-class COFFEE(AdaptiveFilter, ModeFilter):
+class COFFEE(ModeFilter):
     """An RRSQRT filter whose random members carry what its truncations cut off, and nothing else.
 
     The members are N deviations E from the estimate, with a known mean of zero, so that
@@ -30,6 +29,8 @@ class COFFEE(AdaptiveFilter, ModeFilter):
 
     name = "coffee"
 
+    adaptive_inflation: bool = adjustment("adaptive_inflation")
+    adaptive_step: float = adjustment("adaptive_step")
     N_ens: int = setting(20, "Random members. 0 gives rrsqrt.", at_least=0, shared=True)
     gain: Literal["full", "projected", "modes"] = setting(
         "full",
@@ -60,10 +61,9 @@ class COFFEE(AdaptiveFilter, ModeFilter):
         E = self._deviations(belief)
         if self.N_ens:
             E = problem.advance(belief.mean + E, window) - mean
-        return replace(self._belief(mean, truncation, E, problem), diagnostics=belief.diagnostics)
+        return self._belief(mean, truncation, E, problem)
 
-    @with_adaptive_inflation
-    def analyse(self, belief: Modal, observation: Observation, problem: Problem) -> Modal:
+    def conditioned(self, belief: Modal, observation: Observation, problem: Problem) -> Modal:
         """Eqs. 28 to 30, and e <- (I - K H) e plus a draw of what eq. 30 cuts off."""
         if not observation.size:
             return belief
@@ -72,7 +72,7 @@ class COFFEE(AdaptiveFilter, ModeFilter):
         K = SVDGain(self._moving(belief), H(belief.factor), observation.error)
         mean = x + K(observation.values - observation.operator(x))
         truncation = self.analyse_modes(L, H(L), K)
-        return self._belief(mean, truncation, E - K(H(E)), problem, self.inflation)
+        return self._belief(mean, truncation, E - K(H(E)), problem)
 
     def _moving(self, belief: Modal) -> Matrix:
         """The factor on the left of the gain. With S = H P H' + R, and Pi projecting onto L:
@@ -86,14 +86,11 @@ class COFFEE(AdaptiveFilter, ModeFilter):
             return (belief.factor @ V.T) @ V
         return belief.modes if self.gain == "modes" else belief.factor
 
-    def _belief(
-        self, mean: Vector, truncation: Truncation, E: Matrix, problem: Problem, scale: float = 1.0
-    ) -> Modal:
+    def _belief(self, mean: Vector, truncation: Truncation, E: Matrix, problem: Problem) -> Modal:
         """The modes of `truncation`, and the members E, each with a draw of what it cut off."""
         if self.N_ens:
             E = (E + truncation.sample_cut(problem.rng, self.N_ens)) / math.sqrt(self.N_ens)
         factor = np.concatenate([truncation.modes, E])
-        factor *= scale
         return Modal(mean, LowRank(factor), modes=factor[: len(truncation.modes)])
 
     def _deviations(self, belief: Modal) -> Matrix:

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from daenkit.assimilation.belief import Gaussian
-from daenkit.assimilation.filter import ModelErrorFilter, inflation_setting
+from daenkit.assimilation.filter import ModelErrorFilter
 from daenkit.assimilation.problem import Problem, Window
-from daenkit.base.arrays import Matrix
+from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.machine import require_memory
 from daenkit.linalg.covariance import Covariance, Dense
 from daenkit.linalg.dense import cholesky, lower_solve, square_root
@@ -31,6 +31,10 @@ class Factored(Dense):
         added = [] if self.base is None else [square_root(self.base.dense())]
         return fewest_rows(np.vstack([self.rows, *added]))
 
+    def scaled(self, factor: float | Vector) -> "Factored":
+        F = factor * (self.rows if self.base is None else self.factor)
+        return Factored(F.T @ F, F)
+
 
 def _factor(covariance: Covariance) -> Matrix:
     return covariance.factor if isinstance(covariance, Dense) else square_root(covariance.dense())
@@ -40,8 +44,6 @@ class EKF(ModelErrorFilter):
     """The extended Kalman filter."""
 
     name = "ekf"
-
-    inflation: float = inflation_setting()
 
     def check(self, problem: Problem) -> None:
         super().check(problem)
@@ -61,7 +63,7 @@ class EKF(ModelErrorFilter):
         Q = problem.model_error(self.beta, window.steps)
         return Gaussian(mean, Factored(Q.add_to(F.T @ F), F, Q))
 
-    def analyse(self, belief: Gaussian, observation: Observation, problem: Problem) -> Gaussian:
+    def conditioned(self, belief: Gaussian, observation: Observation, problem: Problem) -> Gaussian:
         """With L L' = H C H' + R and G = C H' L^-T: x + G L^-1 (y - H x), and C - G G'.
 
         Where C dwarfs R, as under a vague prior, that difference would be rounding alone.
@@ -76,10 +78,8 @@ class EKF(ModelErrorFilter):
         if max(C.diagonal().max(), observed.diagonal().max()) > _MILD * R.diagonal.min():
             F = _factor(belief.covariance)
             increment, F = condition(F, R.whiten(H(F)), R.whiten(innovation))
-            F *= self.inflation
             return Gaussian(belief.mean + increment, Factored(F.T @ F, F))
         L = cholesky(R.add_to(observed))
         G = lower_solve(L, cross)
         C -= G @ G.T
-        C *= self.inflation**2
         return Gaussian(belief.mean + G @ lower_solve(L, innovation), Dense(C))

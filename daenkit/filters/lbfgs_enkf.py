@@ -14,9 +14,5 @@ class LBFGSEnKF(KrylovEnKF):
     def minimise(self, hessian: Product, b: Vector, rng: Generator) -> Sampled[InverseHessian]:
         return lbfgs_sampler(hessian, b, self.N_ens, rng, self.tolerance, self.max_iterations)
 
-    def inflated(self, covariance: InverseHessian) -> InverseHessian:
-        c = self.inflation
-        return InverseHessian(c * covariance.steps, covariance.changes / c, c**2 * covariance.gamma)
-
     def stored_states(self) -> int:
         return 4 * self.N_ens + 4 * self.max_iterations

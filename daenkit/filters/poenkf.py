@@ -1,11 +1,10 @@
 """The partially orthogonal ensemble Kalman filter (Heemink et al., section 3e)."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from daenkit.assimilation.adjustments import AdaptiveFilter, with_adaptive_inflation
+from daenkit.assimilation.adjustments import Pending, adjustment
 from daenkit.assimilation.inflation import inflated
 from daenkit.assimilation.modes import Modal, ModeFilter
 from daenkit.assimilation.problem import Problem, Window
@@ -19,7 +18,7 @@ from daenkit.observations.observation import Observation
 from daenkit.observations.operators import LinearOperator
 
 
-class POEnKF(AdaptiveFilter, ModeFilter):
+class POEnKF(ModeFilter):
     """An RRSQRT filter and an EnKF with one gain, to which the members add what the modes lack.
 
     The estimate is the RRSQRT filter's. With r = 0 there is none, and it is the members' mean.
@@ -27,6 +26,8 @@ class POEnKF(AdaptiveFilter, ModeFilter):
 
     name = "poenkf"
 
+    adaptive_inflation: bool = adjustment("adaptive_inflation")
+    adaptive_step: float = adjustment("adaptive_step")
     N_ens: int = setting(20, "Random members. 0 gives rrsqrt.", at_least=0, shared=True)
     gamma: float = setting(
         1.0,
@@ -64,10 +65,11 @@ class POEnKF(AdaptiveFilter, ModeFilter):
         if members is not None:
             members = problem.advance(members, window)
             members += problem.model_error(self.beta, window.steps).sample(problem.rng, self.N_ens)
-        return replace(self._belief(mean, L, members), diagnostics=belief.diagnostics)
+        return self._belief(mean, L, members)
 
-    @with_adaptive_inflation
-    def analyse(self, belief: Modal, observation: Observation, problem: Problem) -> Modal:
+    def conditioned(
+        self, belief: Modal, observation: Observation, problem: Problem
+    ) -> Modal | Pending:
         """The gain of eq. 34 in eqs. 28 to 30 for the modes, and in eq. 20 for the members."""
         if not observation.size:
             return belief
@@ -84,11 +86,12 @@ class POEnKF(AdaptiveFilter, ModeFilter):
         if members is not None:
             errors = R.sample(problem.rng, self.N_ens)
             members = members + K(observation.values + errors - errors.mean(axis=0) - predicted)
-            members = inflated(members, self.inflation)
         mean = x + K(observation.values - observation.operator(x))
         if self.r:
-            L = self.inflation * self.analyse_modes(L, H(L), K).modes
-        return self._belief(mean, L, members)
+            L = self.analyse_modes(L, H(L), K).modes
+        if members is None:
+            return self._belief(mean, L, None)
+        return Pending(lambda factor: self._belief(mean, factor * L, inflated(members, factor)))
 
     def _belief(self, mean: Vector, L: Matrix, members: Matrix | None) -> Modal:
         """Eqs. 32 to 37. With the members' anomalies split into A along the modes and B across,

@@ -4,7 +4,7 @@ from typing import Literal, cast
 
 import numpy as np
 
-from daenkit.assimilation.adjustments import AdaptiveFilter, with_adaptive_inflation
+from daenkit.assimilation.adjustments import Pending, adjustment
 from daenkit.assimilation.belief import Ensemble, Gaussian
 from daenkit.assimilation.ensemble import forecast_about_mean
 from daenkit.assimilation.problem import Problem, Window
@@ -19,11 +19,13 @@ from daenkit.linalg.mcmc import sample_posterior
 from daenkit.observations.observation import Observation
 
 
-class ReducedEnKF(AdaptiveFilter, ReducedFilter):
+class ReducedEnKF(ReducedFilter):
     """Carries the covariance with members drawn afresh from each analysis."""
 
     name = "reduced_enkf"
 
+    adaptive_inflation: bool = adjustment("adaptive_inflation")
+    adaptive_step: float = adjustment("adaptive_step")
     N_ens: int = setting(
         20, "Members. With 0 the forecast covariance is Q alone.", at_least=0, shared=True
     )
@@ -64,13 +66,15 @@ class ReducedEnKF(AdaptiveFilter, ReducedFilter):
         Q = problem.model_error(self.beta, window.steps)
         return forecast_about_mean(belief, Q, window, problem)
 
-    @with_adaptive_inflation
-    def analyse(self, belief: Gaussian, observation: Observation, problem: Problem) -> Gaussian:
+    def conditioned(self, belief: Gaussian, observation: Observation, problem: Problem) -> Pending:
         if self.posterior == "mcmc" and observation.size:
-            return self._sample(belief, observation, problem)
-        return self._with_members(super().analyse(belief, observation, problem), problem.rng)
+            return Pending(lambda factor: self._sample(belief, observation, problem, factor))
+        analysis = super().conditioned(belief, observation, problem)
+        return Pending(lambda factor: self._with_members(analysis.inflated(factor), problem.rng))
 
-    def _sample(self, belief: Gaussian, observation: Observation, problem: Problem) -> Gaussian:
+    def _sample(
+        self, belief: Gaussian, observation: Observation, problem: Problem, inflation: float
+    ) -> Gaussian:
         """The moments of all chains of the posterior (eq. 30), and N_ens of them as members."""
         self._require_chains(problem.basis.rank)
         centre, precision = self.subspace_prior(belief, problem)
@@ -83,7 +87,7 @@ class ReducedEnKF(AdaptiveFilter, ReducedFilter):
             )
 
         draws = Ensemble(sample_posterior(misfit, len(F), self.chains, problem.rng))
-        mean, F = centre + draws.mean @ F, self.inflation * F
+        mean, F = centre + draws.mean @ F, inflation * F
         factor = cholesky(draws.covariance.dense()).T @ F
         members = mean + draws.anomalies[: self.N_ens] @ F if self.N_ens else None
         return Gaussian(mean, LowRank(factor), members)

@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 
+from daenkit.assimilation.adjustments import Pending
 from daenkit.assimilation.belief import Gaussian
 from daenkit.assimilation.problem import Problem, Window
 from daenkit.assimilation.reduced import ReducedFilter
@@ -33,10 +34,10 @@ class ReducedUKF(ReducedFilter):
         Q = problem.model_error(self.beta, window.steps)
         return Gaussian(mean, LowRankPlus(np.vstack([slopes, bends]), Q))
 
-    def analyse(self, belief: Gaussian, observation: Observation, problem: Problem) -> Gaussian:
+    def conditioned(self, belief: Gaussian, observation: Observation, problem: Problem) -> Pending:
         """A nonlinear H is regressed on the prior's sigma points; its misfit adds to R."""
         if isinstance(observation.operator, LinearOperator) or not observation.size:
-            return super().analyse(belief, observation, problem)
+            return super().conditioned(belief, observation, problem)
         P = problem.basis.vectors
         centre, precision = self.subspace_prior(belief, problem)
         predicted, slopes, bends = self._transform(
@@ -45,7 +46,7 @@ class ReducedUKF(ReducedFilter):
         observed = cholesky(precision) @ slopes
         weighted = LowRankPlus(bends, observation.error).solve(observed)
         pull = weighted @ (observation.values - predicted)
-        return self.condition(centre, precision + weighted @ observed.T, pull, observation, P)
+        return self.condition(centre, precision + weighted @ observed.T, pull, P)
 
     def _transform(
         self, function: Callable[[Matrix], Matrix], mean: Vector, factor: Matrix

@@ -29,7 +29,7 @@ class RRSQRT(ModeFilter):
         mean, truncation = self.forecast_modes(belief, window, problem)
         return _belief(mean, truncation.modes)
 
-    def analyse(self, belief: Modal, observation: Observation, problem: Problem) -> Modal:
+    def conditioned(self, belief: Modal, observation: Observation, problem: Problem) -> Modal:
         """Eqs. 26 to 30: x + K (y - H x) with the gain of P = L' L, and H linearised at x."""
         if not observation.size:
             return belief
@@ -37,7 +37,7 @@ class RRSQRT(ModeFilter):
         observed = observation.operator.linearised(x)(L)
         K = SVDGain(L, observed, observation.error)
         mean = x + K(observation.values - observation.operator(x))
-        return _belief(mean, self.inflation * self.analyse_modes(L, observed, K).modes)
+        return _belief(mean, self.analyse_modes(L, observed, K).modes)
 
 
 def _belief(mean: Vector, modes: Matrix) -> Modal:

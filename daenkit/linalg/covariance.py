@@ -57,6 +57,10 @@ class Covariance(ABC):
         matrix += self.dense()
         return matrix
 
+    def scaled(self, factor: float | Vector) -> "Covariance":
+        """The covariance of the variables times `factor`: one number, or one for each."""
+        return Dense(self.dense() * np.multiply.outer(factor, factor))
+
     def solve(self, rows: Array) -> Array:
         """C^-1 v."""
         return cholesky_solve(self._cholesky, rows)
@@ -133,6 +137,9 @@ class Diagonal(Covariance):
     def subset(self, keep: Array) -> "Diagonal":
         return Diagonal(self.variances[keep])
 
+    def scaled(self, factor: float | Vector) -> "Diagonal":
+        return Diagonal(self.variances * factor**2)
+
     def add_to(self, matrix: Matrix) -> Matrix:
         return add_to_diagonal(matrix, self.variances)
 
@@ -201,6 +208,9 @@ class LowRank(Covariance):
     def subset(self, keep: Array) -> "LowRank":
         return LowRank(self.factor[:, keep])
 
+    def scaled(self, factor: float | Vector) -> "LowRank":
+        return LowRank(self.factor * factor)
+
     def projected_diagonal(self, weights: Any) -> Vector:
         return sum(((weights @ row) ** 2 for row in self.factor), np.zeros(weights.shape[0]))
 
@@ -254,6 +264,9 @@ class LowRankPlus(Covariance):
 
     def subset(self, keep: Array) -> "LowRankPlus":
         return LowRankPlus(self.factor[:, keep], self.base.subset(keep))
+
+    def scaled(self, factor: float | Vector) -> "LowRankPlus":
+        return LowRankPlus(self.factor * factor, self.base.scaled(factor))
 
     def projected_diagonal(self, weights: Any) -> Vector:
         low_rank = LowRank(self.factor).projected_diagonal(weights)

@@ -62,6 +62,11 @@ class InverseHessian(Covariance):
             w[:, block] += weights @ self.steps[:, block]
         return w
 
+    def scaled(self, factor: float | Vector) -> Covariance:
+        if isinstance(factor, np.ndarray):
+            return super().scaled(factor)
+        return InverseHessian(factor * self.steps, self.changes / factor, factor**2 * self.gamma)
+
     def subset(self, keep: Array) -> Dense:
         selection = np.flatnonzero(keep)[:, None] == np.arange(self.size)
         return Dense(self.apply(selection)[:, keep])

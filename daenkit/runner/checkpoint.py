@@ -34,6 +34,7 @@ class Checkpoint:
     tally: Tally | None = None
     position: Position | None = None
     rng_state: dict[str, Any] | None = None
+    inflation_factor: float | None = None
     seconds: float = 0.0
     model_seconds: float = 0.0
     model_runs: int = 0

@@ -200,6 +200,7 @@ class _Job:
         if state.position and state.rng_state:
             world.move_to(state.position)
             problem.rng.bit_generator.state = state.rng_state
+            problem.inflation_factor = state.inflation_factor
         problem.model_runs, problem.model_seconds = state.model_runs, state.model_seconds
         data = world.data(state.cycles_done)
         cycles = cycle_through(experiment.filter, problem, data, state.belief)
@@ -214,6 +215,7 @@ class _Job:
                 tally=scorer.tally,
                 position=world.position,
                 rng_state=dict(problem.rng.bit_generator.state),
+                inflation_factor=problem.inflation_factor,
                 seconds=work_clock() - started,
                 model_seconds=problem.model_seconds,
                 model_runs=problem.model_runs,

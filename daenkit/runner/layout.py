@@ -28,7 +28,6 @@ from daenkit.subspaces.subspace import Basis
 from daenkit.twin.experiment import Experiment
 from daenkit.twin.plain_config import to_config
 from daenkit.twin.scorer import trace_names
-from daenkit.twin.scores import histogram_bins
 
 log = logging.getLogger(__name__)
 
@@ -78,7 +77,7 @@ def _streamed(
         "axis": len(problem.grid.shape),
         "obs": max(1, experiment.obs.capacity(experiment.model)),
         "member": 0 if start.members is None else len(start.members),
-        "bin": histogram_bins(start),
+        "bin": start.rank_bins,
     }
     names = list(_ALWAYS)
     if experiment.has_truth:

@@ -12,7 +12,6 @@ from daenkit.twin.scores import (
     BLIND_SCORES,
     TRUTH_SCORES,
     blind_scores,
-    histogram_bins,
     truth_scores,
 )
 from daenkit.twin.world import Datum
@@ -81,7 +80,7 @@ class Scorer:
         if datum.truth is None:
             return scores
         if datum.number in (0, self._first):
-            tally.histogram = np.zeros(histogram_bins(cycle.analysis), dtype=int)
+            tally.histogram = np.zeros(cycle.analysis.rank_bins, dtype=int)
         if self._transient:
             tally.reference = self._advance(tally.reference[None], datum)[0]
         if self.experiment.skill.horizon and datum.number >= self._first:

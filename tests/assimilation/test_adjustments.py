@@ -3,11 +3,23 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import daenkit as dk
+from daenkit.assimilation.adjustments import adjustment
+from daenkit.assimilation.filter import ModelErrorFilter
 from daenkit.assimilation.inflation import adapted_factor, inflated, relaxation_factors
 from daenkit.reports.swept_keys import Variation
 from daenkit.runner import job
+from daenkit.twin.loop import cycle_through
+from daenkit.twin.world import World
 
-from support import FILTERS, configured, median_score, observation_of, same_numbers
+from support import (
+    FILTERS,
+    configured,
+    kalman_update,
+    linear_twin,
+    median_score,
+    observation_of,
+    same_numbers,
+)
 
 SMALL = "model=linear model.size=12 obs.stride=3 N_ens=10 cycles=6"
 WITH_MEMBERS = [
@@ -80,10 +92,12 @@ def test_every_ensemble_filter_applies_its_adaptive_factor_and_carries_it_on(nam
 def test_a_cycle_without_data_inflates_nothing_and_keeps_the_adaptive_factor(name):
     line = f"{SMALL} filter={name} filter.adaptive_inflation=true filter.inflation=1.5"
     wide, plain = configured(line), configured(f"{SMALL} filter={name}")
-    last = next(dk.assimilate(wide)).analysis
-    forecast = wide.filter.forecast(last, dk.Window(1.0, 1), wide.problem())
-    nothing = observation_of(np.arange(0), 12, [], [])
-    after, expected = (e.filter.analyse(forecast, nothing, e.problem()) for e in (wide, plain))
+    problem = wide.problem()
+    last = next(cycle_through(wide.filter, problem, World(wide, problem, 0).data())).analysis
+    forecast = wide.filter.forecast(last, dk.Window(1.0, 1), problem)
+    nothing, problem.rng = observation_of(np.arange(0), 12, [], []), plain.problem().rng
+    after = wide.filter.analyse(forecast, nothing, problem)
+    expected = plain.filter.analyse(forecast, nothing, plain.problem())
     assert after.diagnostics["inflation_factor"] == last.diagnostics["inflation_factor"]
     assert_array_equal(after.variance, expected.variance)
 
@@ -131,3 +145,52 @@ def test_adaptive_inflation_rescues_a_filter_that_diverges_without(tmp_path):
 def test_adaptive_inflation_survives_a_poor_first_guess_on_a_sparse_network(tmp_path):
     line = "filter=letkf beta=0 filter.adaptive_inflation=true cycles=250 repeats=3"
     assert median_score(line, tmp_path) < 0.35
+
+
+class Textbook(ModelErrorFilter):
+    """A new method, which knows nothing of its adjustments but their keys."""
+
+    adaptive_inflation: bool = adjustment("adaptive_inflation")
+    relaxation: float = adjustment("relaxation")
+
+    def start(self, problem):
+        return problem.initial
+
+    def forecast(self, belief, window, problem):
+        return dk.Gaussian(belief.mean, belief.covariance)
+
+    def conditioned(self, belief, observation, problem):
+        H, R = observation.operator.weights.toarray(), observation.error.dense()
+        mean, C = kalman_update(belief.mean, belief.covariance.dense(), H, R, observation.values)
+        return dk.Gaussian(mean, dk.Dense(C))
+
+
+def test_a_new_method_gets_inflation_and_relaxation_by_declaring_their_keys():
+    method, factor = Textbook(inflation=1.3, adaptive_inflation=True, relaxation=0.4), 1.3
+    for datum, forecast, analysis in dk.assimilate(linear_twin(method)):
+        plain = method.conditioned(forecast, datum.observation, None)
+        factor = adapted_factor(factor, forecast, datum.observation, 0.08)
+        spread = factor * (0.6 * plain.variance**0.5 + 0.4 * forecast.variance**0.5)
+        assert_allclose(analysis.variance, spread**2)
+        assert analysis.diagnostics == {"inflation_factor": factor}
+    assert factor != 1.3
+
+
+def test_any_ensemble_method_gets_the_rotation_by_declaring_its_key():
+    class Rotating(dk.EnKF):
+        rotate: bool = adjustment("rotate")
+
+    plain, mixed = (next(dk.assimilate(linear_twin(Rotating(rotate=on)))) for on in (False, True))
+    assert_allclose(mixed.analysis.mean, plain.analysis.mean)
+    assert_allclose(
+        mixed.analysis.covariance.dense(), plain.analysis.covariance.dense(), atol=1e-12
+    )
+    assert not np.allclose(mixed.analysis.members, plain.analysis.members)
+
+
+@pytest.mark.parametrize("factor", [1.3, np.array([1.0, 2.0, 0.5])])
+def test_every_kind_of_covariance_scales_like_its_matrix(factor):
+    F, variances = np.random.default_rng(0).normal(size=(2, 3)), dk.Diagonal(np.arange(1.0, 4))
+    for C in (variances, dk.LowRank(F), dk.LowRankPlus(F, variances), dk.Dense(F.T @ F)):
+        D = np.diag(factor * np.ones(3))
+        assert_allclose(C.scaled(factor).dense(), D @ C.dense() @ D)

@@ -1,9 +1,13 @@
+import os
+import sys
+
 import pytest
 
 import daenkit as dk
 from daenkit.config.compose import Composer
 from daenkit.config.expansion import make_plan
 from daenkit.config.launcher import make_packs
+from daenkit.sweeps.workers import map_unordered
 
 from support import same_numbers
 
@@ -31,7 +35,7 @@ def swept(*overrides):
     return [job.swept for job in make_plan(Composer(), overrides, multirun=True).jobs]
 
 
-def test_a_sweep_gives_the_same_bits_with_one_worker_many_or_none(cli, tmp_path):
+def test_a_sweep_gives_the_same_bits_with_one_worker_many_or_none(cli, tmp_path, start_method):
     for workers in (1, 3):
         done = cli(f"run r=4,8,12 -m N_ens=5,20 K=17,33 cycles=10 workers={workers} out={workers}")
         assert done.status == 0
@@ -65,7 +69,9 @@ def test_an_experiment_file_may_define_the_sweep_and_the_command_line_wins(cli, 
     ]
 
 
-def test_duplicates_run_once_and_impossible_jobs_are_skipped_with_their_reason(cli, tmp_path):
+def test_duplicates_run_once_and_impossible_jobs_are_skipped_with_their_reason(
+    cli, tmp_path, start_method
+):
     done = cli("run -m filter=enkf,reduced_enkf,kf r=4,230,300 cycles=3 out=o")
     assert done.status == 0
     assert sorted(r.settings["filter"] for r in results(tmp_path / "o")) == ["enkf", "reduced_enkf"]
@@ -74,7 +80,7 @@ def test_duplicates_run_once_and_impossible_jobs_are_skipped_with_their_reason(c
     assert "2 run, 2 the same as another, 5 skipped" in done.err
 
 
-def test_the_same_folder_runs_only_what_is_missing(cli, tmp_path):
+def test_the_same_folder_runs_only_what_is_missing(cli, tmp_path, start_method):
     cli("run -m r=4,8 cycles=3 out=o")
     stamps = {path: path.stat().st_mtime_ns for path in (tmp_path / "o").iterdir()}
     assert "1 run, 2 found finished" in cli("run -m r=4,8,12 cycles=3 out=o").err
@@ -111,3 +117,13 @@ def test_slurm_tasks_hold_many_short_jobs_or_one_long_one():
 
     assert sizes("seed=range(150)") == [100, 50]
     assert sizes("seed=range(3)", "cycles=1000000") == [1, 1, 1]
+
+
+def test_workers_are_forked_only_where_that_is_allowed(start_method, monkeypatch):
+    monkeypatch.delenv("VECLIB_MAXIMUM_THREADS", raising=False)
+    monkeypatch.setattr(os, "forked", True, raising=False)
+    task = "hasattr(__import__('os'), 'forked'), __import__('os').getenv('VECLIB_MAXIMUM_THREADS')"
+    for may_fork in (True, False):
+        ((_, answer),) = filter(None, map_unordered(eval, [task], 1, may_fork))
+        assert answer == (may_fork and start_method == "fork" and sys.platform == "linux", "1")
+    assert "VECLIB_MAXIMUM_THREADS" not in os.environ

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
 import daenkit as dk
-from daenkit.twin.scores import add_ranks, ensemble_crps, gaussian_crps
+from daenkit.assimilation.verification import add_ranks, ensemble_crps, gaussian_crps
 
 from support import configured, linear_twin
 
@@ -129,3 +129,20 @@ def test_repeats_are_independent_and_do_not_depend_on_how_many_there_are(tmp_pat
     other = dk.run(configured("cycles=5 seed=1"), tmp_path)
     assert_array_equal(one["analysis_mean"][0], three["analysis_mean"][0])
     assert len({*three["truth"][:, 0, 0], other["truth"][0, 0, 0]}) == 4
+
+
+@pytest.mark.parametrize("parent", [dk.Belief, dk.Ensemble])
+def test_weighted_members_are_not_counted_as_equal(parent):
+    class Weighted(parent):
+        variance, predict = np.ones(1), None
+
+        def __init__(self, mean):
+            self.members, self.mean = np.array([[0.0], [10.0], [11.0]]), np.array([mean])
+
+    ranks = np.zeros((2, 4), int)
+    weighted = Weighted(0.1).verify(np.array([1.5]), ranks[0], 0)
+    Weighted(7.0).verify(np.array([1.5]), ranks[1], 0)
+    assert ranks.tolist() == [[0, 0, 0, 1], [0, 1, 0, 0]]
+    assert weighted == dk.Gaussian(np.array([0.1]), dk.Diagonal(np.ones(1))).verify(
+        np.array([1.5]), np.zeros(20, int), 0
+    )

@@ -1,0 +1,64 @@
+"""How well a distribution fits the truth: its CRPS, and the truth's rank in it."""
+
+import math
+
+import numpy as np
+
+from daenkit.base.arrays import Array, Matrix, Vector
+from daenkit.base.kernels import inline_kernel, summing_kernel
+
+
+@summing_kernel
+def ensemble_crps(ordered: Matrix, truth: Vector) -> tuple[float, float]:
+    """The mean over variables of E|x - t| - E|x - x'| / 2, from sorted rows (variable, member).
+
+    The second value is the fair one, whose pairs x, x' are never one member twice. Its expectation
+    is the score of the distribution that the members were drawn from, however few they are.
+    """
+    size, N = ordered.shape
+    distance = pairs = 0.0
+    for j in range(size):
+        for i in range(N):
+            gap = ordered[j, i] - truth[j]
+            distance += abs(gap)
+            pairs += (2 * i - N + 1) * gap
+    return (distance - pairs / N) / (N * size), (distance - pairs / max(N - 1, 1)) / (N * size)
+
+
+@summing_kernel
+def gaussian_crps(
+    mean: Vector, variance: Vector, truth: Vector, histogram: Array, cycle: int
+) -> float:
+    """The mean CRPS in closed form. Adds the truth's quantiles to `histogram`, unless empty."""
+    total, bins = 0.0, len(histogram)
+    for j in range(len(truth)):
+        gap = truth[j] - mean[j]
+        if not variance[j] > 0:
+            total += abs(gap)
+            centred = 1.0 if gap > 0 else -1.0 if gap < 0 else 2 * _lot(cycle, j) - 1
+        else:
+            sigma = math.sqrt(variance[j])
+            z = gap / (sigma * math.sqrt(2.0))
+            centred = math.erf(z)
+            total += gap * centred + sigma * (math.sqrt(2.0) * math.exp(-z * z) - 1) / np.pi**0.5
+        if bins:
+            histogram[max(0, min(int((1 + centred) / 2 * bins), bins - 1))] += 1
+    return total / len(truth)
+
+
+@summing_kernel
+def add_ranks(members: Matrix, truth: Vector, histogram: Array, cycle: int) -> None:
+    """Count each variable under the number of members below the truth. A tie is drawn by lot."""
+    below, equal = np.zeros(len(truth), np.int64), np.zeros(len(truth), np.int64)
+    for i in range(len(members)):
+        for j in range(len(truth)):
+            below[j] += members[i, j] < truth[j]
+            equal[j] += members[i, j] == truth[j]
+    for j in range(len(truth)):
+        histogram[below[j] + (int((equal[j] + 1) * _lot(cycle, j)) if equal[j] else 0)] += 1
+
+
+@inline_kernel
+def _lot(cycle: int, variable: int) -> float:
+    """Spread evenly over [0, 1) along either argument, with no random stream to keep."""
+    return (0.7548776662466927 * (cycle + 1) + 0.5698402909980532 * variable) % 1.0

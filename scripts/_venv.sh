@@ -1,13 +1,18 @@
-# Sourced by the other scripts. Makes sure that .venv holds this checkout and its test tools.
+# Sourced by the other scripts. Makes sure that .venv holds this checkout, and the test tools too if
+# the script has set extras='[test]'.
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=$root/.venv
 
 # The stamp is written last, so a venv without it is half made. It names what the venv was made
 # from, so a changed pyproject.toml or a moved checkout is noticed too.
 wanted="$root $(cksum <"$root/pyproject.toml")"
+extras=${extras:-}
 
 venv_is_ready() {
-  [[ -x $venv/bin/python && -x $venv/bin/daenkit && $(cat "$venv/.ready" 2>/dev/null) == "$wanted" ]]
+  local stamp
+  stamp=$(cat "$venv/.ready" 2>/dev/null) || return
+  [[ -x $venv/bin/python && -x $venv/bin/daenkit ]] &&
+    [[ $stamp == "$wanted $extras" || $stamp == "$wanted [test]" ]]
 }
 
 find_python() {
@@ -23,16 +28,19 @@ find_python() {
 }
 
 make_venv() {
-  echo "note: setting up $venv, which takes a minute or two, once." >&2
+  echo "note: setting up $venv, which takes up to a minute, once." >&2
   local clear=--clear
   # A finished venv of this folder only needs its packages brought up to date.
   [[ $(cat "$venv/.ready" 2>/dev/null) == "$root "* && -x $venv/bin/python ]] && clear=
   rm -f "$venv/.ready"
   "$python" -m venv $clear "$venv" &&
-    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable "$root[test]" &&
-    echo "$wanted" >"$venv/.ready" || return
-  # As pip does for a plain install: Python itself may be told not to write bytecode.
-  "$venv/bin/python" -m compileall -q "$root/daenkit" || true
+    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile \
+      --editable "$root$extras" || return
+  # Python compiles what it imports, which is a small part of the whole, unless it is told not to.
+  if [[ -n ${PYTHONDONTWRITEBYTECODE:-} ]]; then
+    "$venv/bin/python" -m compileall -qq -j 0 -x '/(tests|pip|setuptools)/' "$venv/lib" "$root/daenkit" || true
+  fi
+  echo "$wanted $extras" >"$venv/.ready"
 } >&2
 
 if ! venv_is_ready; then

@@ -55,6 +55,9 @@ def add_keys(parser: argparse.ArgumentParser, flag: str, meaning: str) -> None:
 
 
 def plan_from(arguments: argparse.Namespace, multirun: bool) -> "Plan":
+    # Deep among other imports, numba takes 0.15 s longer: CPython keeps resizing its stack.
+    import numba  # noqa: F401
+
     from daenkit.config.compose import Composer
     from daenkit.config.expansion import make_plan
 

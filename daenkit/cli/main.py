@@ -49,7 +49,7 @@ Exit status: 0 done, 1 a job failed, 2 bad input, 130 interrupted.
 def console() -> NoReturn:
     """The `daenkit` program. Importing and tearing down the libraries outweigh a short run."""
     # Imports make many objects and no garbage, so the collector should seldom look.
-    gc.set_threshold(200_000, 20, 20)
+    gc.set_threshold(500_000, 20, 20)
     status = main()
     gc.freeze()
     sys.exit(status)

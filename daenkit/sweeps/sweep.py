@@ -11,7 +11,6 @@ from daenkit.base.machine import usable_cores
 from daenkit.results.reader import Result, open_result
 from daenkit.runner.job import finished, make_folder
 from daenkit.runner.outdated import tell_of_outdated
-from daenkit.sweeps.execute import execute
 from daenkit.sweeps.plan import Job, Outcome, Plan
 
 Progress = Callable[[int, int], None]
@@ -82,6 +81,8 @@ def _launch(
         outcomes = plan.launcher(plan, folder, command)
         yield from ((job, outcomes[job.file_name]) for job in plan.jobs)
     else:
+        from daenkit.sweeps.execute import execute  # A single run has no use for its imports.
+
         workers = plan.launch.workers or usable_cores()
         yield from execute(plan.jobs, folder, workers, command, may_fork=may_fork)
 

@@ -6,13 +6,13 @@ An array of times is float64, with NaN where one is missing, or datetime64 in UT
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 
 import numpy as np
 
 from daenkit.base.arrays import Array, Vector
 from daenkit.base.errors import IncompatibleError, InputError
-from daenkit.inputs.cells import MISSING, NumberReader, number_in
+from daenkit.inputs.cells import MISSING, NumberReader
+from daenkit.inputs.dates import are_written_as_dates, date_in, dates_in
 
 TIME_NAMES = ("time", "datetime", "timestamp", "date", "t")
 """What the times may be called. The first that a file has is taken."""
@@ -28,9 +28,6 @@ _SECONDS = {
     "d|days?": 86400,
     "w|weeks?": 604800,
 }
-_YEAR_FIRST = re.compile(
-    r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[T ]+(\d\d?)(?::(\d\d?)(?::(\d\d?)(\.\d+)?)?)?)? *(.*)"
-)
 _MICROSECOND = np.timedelta64(1, "us")
 
 
@@ -50,35 +47,16 @@ def are_dates(times: Array) -> bool:
     return times.dtype.kind == "M"
 
 
+def are_missing(times: Array) -> Array:
+    return np.isnan(times)
+
+
 def seconds_in(duration: str) -> float | None:
     """The length of a duration such as `6h`, `5 days` or `hour`; None if it is none."""
     for names, seconds in _SECONDS.items():
         if match := re.fullmatch(rf"(\d+\.?\d*|\.\d+)? *(?:{names})", duration.strip().lower()):
             return float(match[1] or 1) * seconds or None
     return None
-
-
-def date_in(text: str, date_format: str | None = None) -> np.datetime64 | None:
-    """The date in `text`, which has the year first unless there is a format; None if it is none."""
-    text = text.strip()
-    try:
-        date = datetime.strptime(text, date_format) if date_format else _year_first(text)
-        if date.tzinfo:
-            date = date.astimezone(UTC).replace(tzinfo=None)
-    except (ValueError, OverflowError, re.error):
-        return None
-    return np.datetime64(date, "us")
-
-
-def _year_first(text: str) -> datetime:
-    match = _YEAR_FIRST.fullmatch(text)
-    if not match:
-        return datetime.fromisoformat(text)
-    *parts, fraction, zone = match.groups("")
-    day = "{:0>2}-{:0>2}T{:0>2}:{:0>2}:{:0>2}".format(*parts[1:])
-    if not re.fullmatch(r"|Z|UTC|GMT|[+-]\d\d(:?\d\d)?", zone):
-        raise ValueError(zone)
-    return datetime.fromisoformat(f"{parts[0]}-{day}{fraction}{'' if zone.isalpha() else zone}")
 
 
 def times_in_cells(
@@ -93,33 +71,13 @@ def times_in_cells(
     first_lines = dict(zip(reversed(cells), reversed(lines), strict=True))
     texts = list(dict.fromkeys(cells))
     given = [text for text in texts if text.strip().lower() not in MISSING]
-    if not given or (not date_format and not _looks_like_a_date(given[0])):
+    if not given or (not date_format and not are_written_as_dates(given)):
         distinct = numbers.read(texts, [first_lines[text] for text in texts], "time")
     else:
-        dates = {text: date_in(text, date_format) for text in given}
-        for text in (text for text in given if dates[text] is None):
-            raise InputError(
-                f"{path}, {noun} {first_lines[text]}: {_why_no_date(text, date_format)}"
-            )
+        dates = dates_in(given, date_format, lambda text: f"{path}, {noun} {first_lines[text]}")
         distinct = np.array([dates.get(text, "NaT") for text in texts], "datetime64[us]")
     codes = {text: code for code, text in enumerate(texts)}
     return distinct[[codes[cell] for cell in cells]]
-
-
-def _looks_like_a_date(text: str) -> bool:
-    return number_in(text) is None and bool(re.search(r"\w[-/.: ]\w+[-/.:, ]+\d|\dT\d", text))
-
-
-def _why_no_date(text: str, date_format: str | None) -> str:
-    subject = f"time {text.strip()[:40]!r}"
-    if date_format:
-        return f"{subject} does not fit obs.date_format={date_format}. Mend one or the other."
-    if number_in(text) is not None:
-        return f"{subject} is a number among dates. Write all times the same way."
-    return (
-        f"{subject} is not a date with the year first, as 2024-01-31 18:00 is. Write it so, or "
-        """give the order, as in "obs.date_format='%d/%m/%Y %H:%M'"."""
-    )
 
 
 def times_since(values: Vector, units: str, calendar: str, subject: str) -> Array:

@@ -10,6 +10,7 @@ from .assimilation.belief import Ensemble as Ensemble
 from .assimilation.belief import Gaussian as Gaussian
 from .assimilation.ensemble import EnsembleFilter as EnsembleFilter
 from .assimilation.filter import Filter as Filter
+from .assimilation.model_error import ModelError as ModelError
 from .assimilation.prior import Prior as Prior
 from .assimilation.problem import Problem as Problem
 from .assimilation.problem import Window as Window

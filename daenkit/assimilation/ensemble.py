@@ -9,6 +9,7 @@ from daenkit.assimilation.adjustments import Pending, adjustment
 from daenkit.assimilation.belief import Ensemble, Gaussian
 from daenkit.assimilation.filter import ModelErrorFilter
 from daenkit.assimilation.inflation import inflated
+from daenkit.assimilation.parameter_draws import matched, unrelated
 from daenkit.assimilation.problem import Problem, Window
 from daenkit.base.arrays import Matrix
 from daenkit.base.errors import IncompatibleError, InputError
@@ -39,14 +40,15 @@ class EnsembleFilter(ModelErrorFilter):
         require_memory(7 * self.N_ens * size, f"N_ens={self.N_ens} on {problem.model}", "Lower it.")
 
     def start(self, problem: Problem) -> Ensemble:
-        prior = problem.initial
-        return Ensemble(prior.mean + prior.covariance.sample(problem.rng, self.N_ens))
+        return Ensemble(first_members(problem, self.N_ens))
 
     def forecast(self, belief: Ensemble, window: Window, problem: Problem) -> Ensemble:
         members = problem.advance(belief.members, window)
         Q = problem.model_error(self.beta, window.steps)
         if not (isinstance(Q, Diagonal) and Q.is_zero):
-            members += Q.sample(problem.rng, self.N_ens)
+            members += unrelated(
+                Q.sample(problem.rng, self.N_ens), members, problem.parameter_count
+            )
         return Ensemble(members)
 
     def conditioned(
@@ -62,6 +64,13 @@ class EnsembleFilter(ModelErrorFilter):
             )
         # Not yet an Ensemble, whose moments would then be computed twice.
         return Pending(lambda factor: Ensemble(inflated(members, factor)))
+
+
+def first_members(problem: Problem, count: int) -> Matrix:
+    """Draws from the prior."""
+    prior = problem.initial
+    draws = prior.covariance.sample(problem.rng, count)
+    return prior.mean + matched(draws, prior.covariance, problem.parameter_count, centred=True)
 
 
 def require_members(subject: object, count: int, least: int) -> None:
@@ -82,6 +91,9 @@ def forecast_about_mean(
     states = belief.mean[None]
     if belief.members is not None:
         states = np.concatenate([states, belief.members])
+        if count := problem.parameter_count:
+            X = matched(belief.members - belief.mean, belief.covariance, count, centred=False)
+            states[1:] = belief.mean + X
     states = problem.advance(states, window)
     mean, X = states[0].copy(), states[1:]
     X -= mean

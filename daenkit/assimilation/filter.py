@@ -1,5 +1,6 @@
 """The interface of a filter."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property
@@ -13,6 +14,9 @@ from daenkit.base.settings import Component, setting
 from daenkit.models.model import Model
 from daenkit.observations.observation import Observation
 
+_USUAL_BETA = float("0.03")
+"""An object of its own, by which a beta that was left out is told from one that was given."""
+
 
 class Filter(Component, ABC):
     """Three maps between beliefs. A filter has no loop, state, I/O or scores of its own.
@@ -23,6 +27,9 @@ class Filter(Component, ABC):
 
     group = "filter"
     uses_subspace: ClassVar[bool] = False
+    inverts_model_error: ClassVar[bool] = False
+    estimates_parameters: ClassVar[bool] = True
+    """False if its gain has no covariance between the state and what lies on no grid."""
     loses_tiny_errors: ClassVar[Literal["never", "if repeated", "always"]] = "if repeated"
     """When round-off spoils the analysis if an error is under about 3e-6 of the forecast's spread.
 
@@ -76,12 +83,21 @@ class ModelErrorFilter(Filter):
     """
 
     beta: float | None = setting(
-        0.03,
-        "Model-error variance per cycle, Q = beta I. null takes the model's own.",
+        _USUAL_BETA,
+        "The size of the model error: Q is beta times model_error.covariance. null takes the "
+        "model's own Q.",
         at_least=0,
         shared=True,
     )
     inflation: float = adjustment("inflation")
+
+    def with_default_beta(self, beta: float) -> "ModelErrorFilter":
+        """This filter with another `beta`, unless it was given one."""
+        if self.beta is not _USUAL_BETA:
+            return self
+        changed = copy.copy(self)
+        object.__setattr__(changed, "beta", beta)
+        return changed
 
     def conditioned(
         self, belief: Any, observation: Observation, problem: Problem
@@ -105,15 +121,18 @@ class ModelErrorFilter(Filter):
         return self._adjustments.diagnostics
 
     def check(self, problem: Problem) -> None:
-        problem.model_error(self.beta, problem.obs.interval)
+        problem.errors.is_invertible(problem.given_model, self.beta, problem.obs.interval)
 
     def require_invertible_model_error(self, problem: Problem) -> None:
-        Q = problem.model_error(self.beta, problem.obs.interval)
-        if self.beta == 0 or not Q.diagonal.all():
-            raise IncompatibleError(
-                f"{self} must invert Q, which is singular with beta={self.beta or 0:g}. "
-                "Give beta a value above 0, or choose filter=enkf."
-            )
+        if problem.errors.is_invertible(problem.given_model, self.beta, problem.obs.interval):
+            return
+        cause, way_out = f"beta={self.beta or 0:g}", "Give beta a value above 0"
+        if self.beta and problem.errors.is_given:
+            cause, way_out = "this model_error.covariance", "Add a variance to its diagonal"
+        raise IncompatibleError(
+            f"{self} must invert Q, which is singular with {cause}. {way_out}, or choose "
+            "filter=enkf."
+        )
 
     def require_linear(self, problem: Problem, instead: str) -> None:
         if not problem.model.linear:

@@ -7,13 +7,14 @@ import numpy as np
 
 from daenkit.assimilation.belief import Gaussian
 from daenkit.base.arrays import Matrix, Vector
+from daenkit.base.checks import ByVariable
 from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.settings import Component, setting
 from daenkit.base.streams import Purpose, stream
 from daenkit.inputs.arrays import read_array
 from daenkit.inputs.covariances import checked_covariance, read_covariance
 from daenkit.linalg.covariance import Covariance, Dense, Diagonal, ScaledIdentity
-from daenkit.models.model import Model
+from daenkit.models.model import Model, variables_of
 from daenkit.subspaces.snapshots import FreeRun
 
 
@@ -22,15 +23,15 @@ class Prior(Component):
 
     group = "prior"
 
-    mean: float | list[float] | Literal["climate", "model"] | str = setting(
+    mean: float | list[float] | ByVariable | Literal["climate", "model"] | str = setting(
         0.0,
-        "One number for all variables, a list, a file, climate (the long-run mean), or model "
-        "(a typical state, the same in every twin).",
+        "One number, a list, one for each named variable, a file, climate (the long-run mean), "
+        "or model (a typical state, the same in every twin).",
         file=True,
     )
-    variance: float | list[float] | Literal["climate"] | str = setting(
+    variance: float | list[float] | ByVariable | Literal["climate"] | str = setting(
         1.0,
-        "One number for all variables, a list, a file, or climate (the long-run variance).",
+        "One number, a list, one for each named variable, a file, or climate (the long-run one).",
         at_least=0,
         file=True,
     )
@@ -74,6 +75,8 @@ class Prior(Component):
                 f"prior.{name} has {len(value)} values and {model} has {size} variables. "
                 "Give one value, or one for each variable."
             )
+        if isinstance(value, dict):
+            return variables_of(model).state_of(value, f"prior.{name}")
         if not isinstance(value, str):
             return np.full(size, value, dtype=float)
         vector = read_array(value, f"prior.{name}", (size,), model.grid.shape)

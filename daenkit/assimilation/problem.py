@@ -8,7 +8,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from daenkit.assimilation.belief import Gaussian
+from daenkit.assimilation.belief import Belief, Gaussian
+from daenkit.assimilation.model_error import ModelError
 from daenkit.assimilation.prior import Prior
 from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.base.errors import InputError
@@ -18,6 +19,7 @@ from daenkit.linalg.covariance import Covariance
 from daenkit.models.grid import Grid
 from daenkit.models.model import Model, extra_runs
 from daenkit.observations.network import Network
+from daenkit.observations.observation import Observation
 from daenkit.subspaces.snapshots import FreeRun
 from daenkit.subspaces.subspace import Basis, Subspace
 
@@ -25,6 +27,8 @@ T = TypeVar("T")
 
 _THREADED_WORK = 200_000
 """Variables times steps in a batch, from which a second thread pays for its hand-over."""
+_SMALL_ERRORS = 4000
+"""Variables in all the Q that are kept for gaps of other lengths."""
 _PIECES = 8
 """Pieces of a batch for each thread, so that one that starts late holds nothing up."""
 
@@ -49,6 +53,9 @@ class Problem:
     model_runs: int = 0
     model_seconds: float = 0.0
     _errors: dict[tuple[float | None, int], Covariance] = field(default_factory=dict)
+    errors: ModelError = field(default=ModelError(), kw_only=True)
+    clips: int = field(default=0, init=False)
+    """How many numbers of this cycle's beliefs were moved onto a bound."""
     inflation_factor: float | None = field(default=None, init=False)
     """How far adaptive inflation has come. Like `rng`, it is kept in checkpoints."""
     overflow: tuple[Vector, Vector] | None = field(default=None, init=False)
@@ -69,16 +76,71 @@ class Problem:
         return self.prior.belief(self.free_run)
 
     @cached_property
-    def basis(self) -> Basis:
+    def state_basis(self) -> Basis:
         if self.subspace is None:
             raise InputError("this filter has no subspace. Set uses_subspace = True in its class.")
-        return self.subspace.basis(self.free_run)
+        return self.subspace.basis(self.state_run)
+
+    @cached_property
+    def basis(self) -> Basis:
+        return self.state_basis
 
     def model_error(self, beta: float | None, steps: int) -> Covariance:
         """Q for a forecast of `steps` steps."""
         if (beta, steps) not in self._errors:
-            self._errors = {(beta, steps): self.model.model_error(beta, steps)}
+            if len(self._errors) * self.grid.state_size > _SMALL_ERRORS:
+                self._errors.clear()
+            self._errors[beta, steps] = self._model_error(beta, steps)
         return self._errors[beta, steps]
+
+    def _model_error(self, beta: float | None, steps: int) -> Covariance:
+        return self.errors.over(self.state_run, beta, steps)
+
+    # A ScaledProblem gives the following their meaning. Here the filter has the user's units.
+
+    @property
+    def plain(self) -> "Problem":
+        """This problem in the user's units."""
+        return self
+
+    @property
+    def given_model(self) -> Model:
+        """The model of `plain`, at no cost."""
+        return self.model
+
+    @property
+    def parameter_count(self) -> int:
+        """How many of the state's last numbers are estimated parameters."""
+        return 0
+
+    @property
+    def state_run(self) -> FreeRun:
+        """`free_run` without those."""
+        return self.free_run
+
+    @property
+    def scales(self) -> Vector | float:
+        """The user's units over the filter's."""
+        return 1.0
+
+    def name_of(self, index: int) -> str:
+        return f"variable {index}"
+
+    def observed(self, observation: Observation, forecast: Belief) -> Observation:
+        """The user's `observation` as the filter gets it."""
+        return observation
+
+    def confined(self, belief: Belief) -> Belief:
+        """`belief` within the bounds, and with its members' angles round their mean."""
+        return belief
+
+    def nearest(self, states: Vector, centre: Vector) -> Vector:
+        """`states` with each angle within half a period of `centre`."""
+        return states
+
+    def restated(self, belief: Belief) -> Belief:
+        """`belief` in the user's units."""
+        return belief
 
     def advance(self, states: Matrix, window: Window) -> Matrix:
         """`Model.advance` over `window`, counted and timed. The result is the caller's own."""

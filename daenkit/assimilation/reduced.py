@@ -24,6 +24,7 @@ class ReducedFilter(ModelErrorFilter):
     """
 
     uses_subspace = True
+    inverts_model_error = True
     loses_tiny_errors = "always"
     vague_limits = 1e12, np.inf  # It is exact only if the first data leave nothing vague.
 
@@ -81,7 +82,7 @@ class ReducedFilter(ModelErrorFilter):
         precision = self.prior_precision(forecast.covariance, P)
         if self.centering == "forecast":
             return forecast.mean, precision
-        mu = problem.basis.mean
+        mu = problem.nearest(problem.basis.mean, forecast.mean)
         pull = self.prior_pull(forecast.covariance, P, forecast.mean - mu)
         return mu + cholesky_solve(cholesky(precision), pull) @ P, precision
 

@@ -24,6 +24,7 @@ _SIZES = ("N_ens", "max_iterations")
 class KrylovFilter(ModelErrorFilter):
     """Minimises the Kalman cost iteratively, and takes the covariance from the iterations."""
 
+    inverts_model_error = True
     loses_tiny_errors = "always"
     vague_limits = 1e4, 1e13  # The iterations end before they have seen so weak a prior.
 
@@ -131,10 +132,9 @@ def random_factor(covariance: Covariance, rows: int, rng: Generator) -> Matrix:
 
     Of a forecast's X' X + Q only Q is drawn: drawing X again would add sampling error for nothing.
     """
-    if isinstance(covariance, LowRankPlus):
-        factor = random_factor(covariance.base, rows, rng)
-        factor[: len(covariance.factor)] += covariance.factor
-    else:
-        factor = covariance.sample(rng, rows)
-        factor /= math.sqrt(rows)
+    is_sum = isinstance(covariance, LowRankPlus) and len(covariance.factor) <= rows
+    factor = (covariance.base if is_sum else covariance).sample(rng, rows)  # type: ignore[attr-defined]
+    factor /= math.sqrt(rows)
+    if is_sum:
+        factor[: len(covariance.factor)] += covariance.factor  # type: ignore[attr-defined]
     return factor

@@ -6,7 +6,10 @@ import os
 import types
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, Union, get_args, get_origin
+from typing import Any, Literal, NewType, Union, get_args, get_origin
+
+ByVariable = NewType("ByVariable", dict[str, float])
+"""The type of a setting that gives a number for each of a model's variables."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,9 @@ def conform(value: Any, annotation: Any, bounds: Range) -> Any:
     elif origin in (list, tuple):
         if isinstance(value, list | tuple):
             return origin(conform(item, arguments[0], bounds) for item in value)
+    elif annotation is ByVariable:
+        if isinstance(value, dict):
+            return {name: conform(item, float, bounds) for name, item in value.items()}
     elif annotation in (int, float):
         is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
         if is_number and bounds.holds(value) and (annotation is float or value == int(value)):
@@ -75,6 +81,7 @@ def expectation(annotation: Any, bounds: Range) -> str:
         bool: "true or false",
         str: "text",
         dict: "a mapping",
+        ByVariable: "a mapping from each variable to such a number",
         Callable: "in Python the function itself",
         types.NoneType: "null",
     }
@@ -89,4 +96,6 @@ def spell(value: Any) -> str:
     if isinstance(value, list | tuple):
         items = [spell(item) for item in value[:8]] + ["..."] * (len(value) > 8)
         return f"[{','.join(items)}]"
+    if isinstance(value, dict):
+        return f"{{{','.join(f'{key}:{spell(item)}' for key, item in value.items())}}}"
     return str(value)

@@ -12,6 +12,10 @@ class IncompatibleError(InputError):
     """Settings that are each valid but cannot run together. A sweep skips such a job."""
 
 
+class ShapeError(InputError):
+    """An array in a file has another shape than its key needs."""
+
+
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A sentence, with a leading space, that offers the nearest of `known`; empty if none is."""
     by_lower = {name.lower(): name for name in known}

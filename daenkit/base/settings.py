@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import inspect
 import os
 import re
 from typing import Any, ClassVar, dataclass_transform, get_args, get_origin, get_type_hints
@@ -29,6 +30,7 @@ class Setting:
     annotation: Any = Any
     default: Any = None
     shared: bool | None = None
+    late: bool = False
 
     @property
     def words(self) -> list[str]:
@@ -54,14 +56,16 @@ def setting(
     file: bool = False,
     code: bool = False,
     shared: bool | None = None,
+    late: bool = False,
 ) -> Any:
     """Declare a config key.
 
     With `file`, text names an input file, which is hashed by content. With `code`, it names
     something to import, which a rerun does only with the user's consent. `shared` says
     whether a setting named r, N_ens, K or beta takes its value from the top-level key.
+    `late` marks a key that came after users could subclass its class: see `late_value`.
     """
-    schema = Setting(doc, Range(at_least, above, at_most), file, code, shared=shared)
+    schema = Setting(doc, Range(at_least, above, at_most), file, code, shared=shared, late=late)
     if isinstance(default, list | dict):
         return dataclasses.field(default_factory=default.copy, metadata={"schema": schema})
     return dataclasses.field(default=default, metadata={"schema": schema})
@@ -89,6 +93,8 @@ class Component:
                 f"{cls.__name__} defines __init__. Declare its settings as annotated attributes, "
                 "such as `size: int = 40`, and derive the rest in a functools.cached_property."
             )
+        if not is_builtin(cls):
+            _spare_own_names(cls)
         dataclasses.dataclass(cls, frozen=True, kw_only=True, eq=False)  # type: ignore[call-overload]
         if not is_builtin(cls):
             note_class(cls)
@@ -98,6 +104,8 @@ class Component:
             value = self.checked(name, getattr(self, name))
             if schema.names_file(value) or (schema.names_code(value) and ".py:" in str(value)):
                 value = _absolute(value)
+            elif schema.file and isinstance(value, dict):
+                value = {k: _absolute(v) if isinstance(v, str) else v for k, v in value.items()}
             object.__setattr__(self, name, value)
 
     @classmethod
@@ -135,8 +143,12 @@ class Component:
         marks = self.settings()
         for name, schema in schema_of(type(self)).items():
             if name in marks and schema.names_file(marks[name]):
-                path, part = split_source(marks[name])
-                marks[name] = [file_digest(path, self.key(name)), part]
+                marks[name] = _contents(marks[name], self.key(name))
+            elif schema.file and isinstance(marks.get(name), dict):
+                marks[name] = {
+                    k: _contents(v, f"{self.key(name)}.{k}") if isinstance(v, str) else v
+                    for k, v in marks[name].items()
+                }
             elif name in marks and _is_live(getattr(self, name)):
                 marks[name] = self._token
             elif name in marks and schema.names_code(marks[name]):
@@ -190,6 +202,33 @@ def shares(cls: type[Component], name: str) -> bool:
     return name in _USUALLY_SHARED.get(cls.group, ()) if declared is None else declared
 
 
+def late_value(component: Component, name: str) -> Any:
+    """The value of a `late` setting, or its default if a subclass has its own use for the name."""
+    for cls in type(component).__mro__:
+        entry = schema_of(cls).get(name) if issubclass(cls, Component) else None
+        if entry and entry.late:
+            return getattr(component, name) if cls is type(component) else entry.default
+    raise AttributeError(name)
+
+
+def _spare_own_names(cls: type) -> None:
+    """Keep a late setting from hiding a plain attribute, property or method of that name."""
+    annotations = inspect.get_annotations(cls)
+    for name in {
+        name for base in cls.__mro__[1:] for name in _late_names(base)
+    } - annotations.keys():
+        owner = next((c for c in cls.__mro__ if name in vars(c)), None)
+        is_field = owner and name in vars(owner).get("__dataclass_fields__", ())
+        if owner and not is_builtin(owner) and (owner is cls or not is_field):
+            annotations[name] = ClassVar[Any]
+            cls.__annotations__ = annotations
+
+
+def _late_names(cls: type) -> list[str]:
+    fields = vars(cls).get("__dataclass_fields__", {})
+    return [name for name, f in fields.items() if f.metadata.get("schema", Setting()).late]
+
+
 def is_builtin(cls: type) -> bool:
     return cls.__module__.partition(".")[0] == "daenkit"
 
@@ -207,3 +246,8 @@ def _function_name(function: Any) -> str:
 def _absolute(source: str) -> str:
     path, part = split_source(source)
     return os.path.abspath(path) + (f":{part}" if part else "")
+
+
+def _contents(source: str, key: str) -> list[str]:
+    path, part = split_source(source)
+    return [file_digest(path, key), part]

@@ -19,7 +19,7 @@ from daenkit.config.catalogue import GROUPS, PACKAGED, YAML_SUFFIXES, options
 if TYPE_CHECKING:
     from daenkit.base.settings import Setting
 
-SECTIONS = (*GROUPS[:-1], "prior", "truth", "skill", "save")
+SECTIONS = (*GROUPS[:-1], "prior", "model_error", "truth", "skill", "save")
 """Named here since the module that defines them loads numba. A test keeps the two alike."""
 
 

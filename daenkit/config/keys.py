@@ -36,7 +36,7 @@ class Shared(Component):
     r: int = setting(12, "Subspace dimension, or number of modes.", at_least=0)
     N_ens: int = setting(20, "Ensemble size.", at_least=0)
     K: int = setting(33, "Smoothness of Lorenz II.", at_least=1)
-    beta: float | None = setting(0.03, "The filter's model-error variance per cycle.", at_least=0)
+    beta: float | None = setting(0.03, "The size of the filter's model error Q.", at_least=0)
 
 
 def job_config(
@@ -62,6 +62,9 @@ def job_config(
         launch["out"] = str(launch["out"])
     for group in (*CHOICES, *SECTIONS):
         _drop_foreign_keys(composer, config, group, given)
+    is_given = config["model_error"].get("covariance", "identity") not in ("identity", "climate")
+    if is_given and "beta" not in given | hoisted:
+        config["beta"] = 1.0
     settle_shared(config, given | hoisted, values.keys())
     _shorten_burn_in(config, given, values)
     _shrink_defaults(config, given)
@@ -94,7 +97,7 @@ def _interpolate(config: Config) -> tuple[Config, set[str]]:
 
 
 def _check_top_level(config: Config) -> None:
-    known = [*CHOICES, *SECTIONS, *RUN_KEYS, *SHARED_KEYS, *schema_of(Launch)]
+    known = [*CHOICES, *SECTIONS, *RUN_KEYS, *SHARED_KEYS, *schema_of(Launch), "estimate"]
     for key in sorted(config.keys() - set(known)):
         dotted = next(iter(flatten({key: config[key]})), key)
         nested = [f"{g}.{name}" for g in (*CHOICES, *SECTIONS) for name in _own_keys(config, g)]

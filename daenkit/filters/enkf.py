@@ -4,6 +4,7 @@ import numpy as np
 
 from daenkit.assimilation.belief import Ensemble
 from daenkit.assimilation.inverting import InvertingFilter, centred
+from daenkit.assimilation.parameter_draws import unrelated
 from daenkit.assimilation.problem import Problem
 from daenkit.assimilation.tapers import taper_floats, taper_for
 from daenkit.base.arrays import Matrix
@@ -46,7 +47,7 @@ class EnKF(InvertingFilter):
         predicted = np.ascontiguousarray(observation.operator(ensemble.members), dtype=float)
         S, A, R = centred(predicted), ensemble.anomalies, observation.error
         draws = R.sample(problem.rng, self.draw_count)
-        innovations = centred(draws[: self.N_ens])
+        innovations = centred(unrelated(draws[: self.N_ens], A, problem.parameter_count))
         innovations += observation.values
         innovations -= predicted
         if (cutoff := self.cutoff) is None:

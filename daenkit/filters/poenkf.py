@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from daenkit.assimilation.adjustments import Pending, adjustment
+from daenkit.assimilation.ensemble import first_members
 from daenkit.assimilation.inflation import inflated
 from daenkit.assimilation.modes import Modal, ModeFilter
+from daenkit.assimilation.parameter_draws import unrelated
 from daenkit.assimilation.problem import Problem, Window
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import IncompatibleError
@@ -53,8 +55,7 @@ class POEnKF(ModeFilter):
         prior, L = problem.initial, self.first_modes(problem).modes
         if not self.N_ens:
             return self._belief(prior.mean, L, None)
-        members = prior.mean + prior.covariance.sample(problem.rng, self.N_ens)
-        return self._belief(prior.mean, L, members)
+        return self._belief(prior.mean, L, first_members(problem, self.N_ens))
 
     def forecast(self, belief: Modal, window: Window, problem: Problem) -> Modal:
         """Eqs. 22 to 25 for the modes, and eq. 15 for the members."""
@@ -64,7 +65,8 @@ class POEnKF(ModeFilter):
             L = truncation.modes
         if members is not None:
             members = problem.advance(members, window)
-            members += problem.model_error(self.beta, window.steps).sample(problem.rng, self.N_ens)
+            draws = problem.model_error(self.beta, window.steps).sample(problem.rng, self.N_ens)
+            members += unrelated(draws, members, problem.parameter_count)
         return self._belief(mean, L, members)
 
     def conditioned(
@@ -84,7 +86,7 @@ class POEnKF(ModeFilter):
                 observed[-self.N_ens :] += _scaled_anomalies(predicted - H(members))
         K = SVDGain(belief.factor, observed, R)
         if members is not None:
-            errors = R.sample(problem.rng, self.N_ens)
+            errors = unrelated(R.sample(problem.rng, self.N_ens), members, problem.parameter_count)
             members = members + K(observation.values + errors - errors.mean(axis=0) - predicted)
         mean = x + K(observation.values - observation.operator(x))
         if self.r:

@@ -23,6 +23,7 @@ class SpectralEnKF(EnsembleFilter):
     """Perturbed observations, with C = F' D F in the gain in place of the sample covariance."""
 
     name = "spectral_enkf"
+    estimates_parameters = False
     vague_limits = 1e11, 1e26  # It adds R to H C H', singular if a place is observed twice.
 
     fit: Literal["none", "least_squares", "likelihood"] = setting(

@@ -33,6 +33,7 @@ class Var3D(Filter):
     """The Kalman update, with a multiple of the climate's covariance for that of the forecast."""
 
     name = "var3d"
+    estimates_parameters = False
 
     scale: float = setting(0.02, "B is this times the covariance of the snapshots.", above=0)
     snapshots: int | None = setting(

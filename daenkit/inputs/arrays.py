@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daenkit.base.arrays import Array, Matrix
-from daenkit.base.errors import InputError
+from daenkit.base.errors import InputError, ShapeError
 from daenkit.inputs.containers import Variable, open_container
 from daenkit.inputs.file_cache import read_once
 from daenkit.inputs.header import HEADER, warn_of_row_labels, without_header
@@ -124,7 +124,7 @@ def _view(source: str, shape: tuple[int, ...], wanted: Wanted, hint: str = "") -
     way_out = (
         "Transpose it." if wanted.view(shape[::-1]) else "Check the file and the model's size."
     )
-    raise InputError(f"{source} has the shape {shape}, and {wanted} is needed. {way_out}{hint}")
+    raise ShapeError(f"{source} has the shape {shape}, and {wanted} is needed. {way_out}{hint}")
 
 
 def require_finite_entries(array: Array, where: Callable[[int], str]) -> None:

@@ -11,6 +11,7 @@ from daenkit.base.settings import setting
 from daenkit.linalg.covariance import Covariance, LowRank, LowRankPlus, ScaledIdentity
 from daenkit.models.grid import Grid
 from daenkit.models.model import Model
+from daenkit.models.variables import Variable
 
 PUBLISHED_SIZE = 30
 # Sites are cells (x, y) of the published grid, counted from 1.
@@ -65,6 +66,10 @@ class Advection(Model):
 
     def initial_state(self, rng: Generator) -> Vector:
         return np.zeros(self.grid.state_size)
+
+    @property
+    def _usual_variables(self) -> list[Variable]:
+        return [Variable("concentration"), Variable("fluctuation", size=len(SOURCES))]
 
     def advance(self, states: Matrix, time: float, steps: int) -> Matrix:
         columns = states.T.copy()

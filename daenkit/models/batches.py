@@ -6,14 +6,17 @@ from collections.abc import Callable
 import numpy as np
 
 from daenkit.base.arrays import Matrix, Vector
+from daenkit.models.limits import Limits
 
 
-def checked_batch(advance: Callable[[Matrix], Matrix], states: Matrix) -> Matrix | None:
+def checked_batch(
+    advance: Callable[[Matrix], Matrix], states: Matrix, limits: Limits
+) -> Matrix | None:
     """advance(states), or None if one more row gets another answer among them than alone.
 
     That row differs from the others in every variable, so whatever leaks into it shows.
     """
-    extra = states[:1] * _near_one(states.shape[1])
+    extra = limits.confined(states[:1] * _near_one(states.shape[1]))
     together, alone = advance(np.vstack([states, extra])), advance(extra)[0]
     size = np.maximum(np.abs(extra[0]), np.abs(alone))
     # A value that is near zero by cancellation is rounded like those of the other rows.

@@ -14,6 +14,7 @@ from daenkit.base.settings import setting
 from daenkit.linalg.covariance import Covariance
 from daenkit.models.grid import Grid
 from daenkit.models.model import Model
+from daenkit.models.variables import Variable
 
 _SOURCE_CENTRE = 2 / 9
 
@@ -59,6 +60,10 @@ class Heat(Model):
     @cached_property
     def grid(self) -> Grid:
         return Grid((self.size, self.size), (False, False))
+
+    @property
+    def _usual_variables(self) -> list[Variable]:
+        return [Variable("temperature")]
 
     def advance(self, states: Matrix, time: float, steps: int) -> Matrix:
         return self._diffuse(states, self.source, steps)

@@ -11,6 +11,7 @@ from daenkit.base.errors import IncompatibleError
 from daenkit.base.settings import setting
 from daenkit.models.grid import Grid
 from daenkit.models.model import Model
+from daenkit.models.variables import Variable
 
 _SPIN_UP_TIME = 300.0
 _LEAST_POINTS_A_LENGTH = 0.6
@@ -40,6 +41,10 @@ class KuramotoSivashinsky(Model):
     @cached_property
     def grid(self) -> Grid:
         return Grid.ring(self.size)
+
+    @property
+    def _usual_variables(self) -> list[Variable]:
+        return [Variable("u")]
 
     def advance(self, states: Matrix, time: float, steps: int) -> Matrix:
         return self._integrate(states, np.square, steps)

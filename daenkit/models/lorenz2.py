@@ -8,7 +8,7 @@ import numpy as np
 
 from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.base.errors import IncompatibleError
-from daenkit.base.settings import setting
+from daenkit.base.settings import is_builtin, setting
 from daenkit.models import lorenz2_kernels as kernels
 from daenkit.models.grid import Grid
 from daenkit.models.model import Model
@@ -60,6 +60,13 @@ class LorenzRing(Model):
 
     def advance(self, states: Matrix, time: float, steps: int) -> Matrix:
         return kernels.advance(states, self._forcing, self.width, self.dt, steps)
+
+    def _advance_each(
+        self, states: Matrix, values: dict[str, Vector], time: float, steps: int
+    ) -> Matrix | None:
+        if not is_builtin(type(self)) or values.keys() != {"forcing"}:
+            return None
+        return kernels.advance_each(states, values["forcing"].copy(), self.width, self.dt, steps)
 
     def tangent(
         self, state: Vector, directions: Matrix, time: float, steps: int

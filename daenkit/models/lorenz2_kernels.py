@@ -32,6 +32,19 @@ def advance(states: Matrix, forcing: Vector, K: int, dt: float, steps: int) -> M
 
 
 @kernel
+def advance_each(states: Matrix, forcings: Vector, K: int, dt: float, steps: int) -> Matrix:
+    """With a forcing for each member, the same at all of its points."""
+    result = states.copy()
+    forcing, work = np.empty(result.shape[1]), np.empty((_ROWS, 2 * result.shape[1]))
+    for member in range(len(result)):
+        for n in range(len(forcing)):
+            forcing[n] = forcings[member]
+        for _ in range(steps):
+            _step(result[member], forcing, K, dt, work)
+    return result
+
+
+@kernel
 def tangent(
     state: Vector, directions: Matrix, forcing: Vector, K: int, dt: float, steps: int
 ) -> tuple[Vector, Matrix]:

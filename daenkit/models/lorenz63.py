@@ -6,9 +6,10 @@ import numpy as np
 
 from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.base.kernels import kernel
-from daenkit.base.settings import setting
+from daenkit.base.settings import is_builtin, setting
 from daenkit.models.grid import Grid
 from daenkit.models.model import Model
+from daenkit.models.variables import Variable
 
 _SPIN_UP_TIME = 50.0
 
@@ -27,8 +28,21 @@ class Lorenz63(Model):
     def grid(self) -> Grid:
         return Grid.unstructured(3)
 
+    @property
+    def _usual_variables(self) -> list[Variable]:
+        return [Variable("x"), Variable("y"), Variable("z")]
+
     def advance(self, states: Matrix, time: float, steps: int) -> Matrix:
         return _integrate(states, False, self.sigma, self.rho, self.b, self.dt, steps)
+
+    def _advance_each(
+        self, states: Matrix, values: dict[str, Vector], time: float, steps: int
+    ) -> Matrix | None:
+        if not is_builtin(type(self)):
+            return None
+        columns = [values.get(name, getattr(self, name)) for name in ("sigma", "rho", "b")]
+        settings = np.column_stack([np.broadcast_to(column, len(states)) for column in columns])
+        return _integrate_each(states, settings, self.dt, steps)
 
     def tangent(
         self, state: Vector, directions: Matrix, time: float, steps: int
@@ -70,3 +84,15 @@ def _integrate(
             for j in range(3):
                 start[i, j] = stage[i, j] = end[i, j]
     return end
+
+
+@kernel
+def _integrate_each(states: Matrix, settings: Matrix, dt: float, steps: int) -> Matrix:
+    """Each member has its own row of `settings`: sigma, rho and b."""
+    result = np.empty(states.shape)
+    for i in range(len(states)):
+        own = settings[i]
+        end = _integrate(states[i : i + 1], False, own[0], own[1], own[2], dt, steps)
+        for j in range(3):
+            result[i, j] = end[0, j]
+    return result

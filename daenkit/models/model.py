@@ -1,20 +1,32 @@
 """The interface of a model."""
 
 import dataclasses
+import inspect
+import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
 from daenkit.base.arrays import Generator, Matrix, Vector
+from daenkit.base.checks import Range
 from daenkit.base.errors import IncompatibleError
-from daenkit.base.settings import Component, is_builtin, setting
+from daenkit.base.settings import Component, is_builtin, late_value, schema_of, setting
 from daenkit.linalg.covariance import Covariance, ScaledIdentity
 from daenkit.models.grid import Grid
 from daenkit.models.tangent import Differences
 from daenkit.models.user_model import common_draws, guard_methods, seed_from, seeded_globals
+from daenkit.models.variables import Variable, Variables, laid_out, parse
+
+
+def variables_setting(default: dict[str, Any] | None) -> Any:
+    doc = (
+        "The parts of the state, in order: a list of names, or a mapping from each name to its "
+        "units, scale, min, max, period and size. Filters then work in scaled units."
+    )
+    return setting(default, doc, late=True)
 
 
 class Model(Component, ABC):
@@ -32,15 +44,23 @@ class Model(Component, ABC):
     """Under `obs.sigma=null`, the data's errors over the `default_sigma` that filters assume."""
 
     dt: float = setting(1.0, "The integrator's step.", above=0)
+    variables: list[Any] | dict[str, Any] | None = variables_setting(None)
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         if not is_builtin(cls):
-            is_new = "advance" in vars(cls) or (_is_own(cls.advance) and not _is_own(cls.tangent))
+            is_new = "advance" in vars(cls) or (
+                is_users_method(cls.advance) and not is_users_method(cls.tangent)
+            )
             if is_new and "tangent" not in vars(cls):
                 # An inherited tangent would belong to the parent's dynamics.
                 cls.tangent = Model.tangent  # type: ignore[method-assign]
             guard_methods(cls)
+
+    def fingerprint(self) -> dict[str, Any]:
+        """A hash sorts the keys of a mapping, and the order of the variables matters."""
+        variables = variables_of(self)
+        return super().fingerprint() | ({"order": variables.names} if variables.declared else {})
 
     def check(self) -> None:
         """Raise InputError unless the model can run. Called before any work."""
@@ -111,6 +131,64 @@ class Model(Component, ABC):
     def _takes_batches(self) -> bool:
         return True
 
+    @property
+    def _has_own_tangent(self) -> bool:
+        return inspect.unwrap(type(self).tangent) is not Model.tangent
+
+    def _dated_like(self, obs: Any) -> "Model":
+        """This model with the clock of the network `obs`, if it needs one and has none."""
+        return self
+
+    def _require_steps(self, steps: Callable[[], Iterator[int]], cycles: int) -> None:
+        """Refuse a run that goes beyond the model's data. `steps` gives those to each cycle."""
+        return
+
+    def _estimable(self) -> dict[str, tuple[float, Range]]:
+        """The value and the range of each real setting, and of each number in `parameters`."""
+        settings, schema = self.settings(), schema_of(type(self))
+        listed = settings["parameters"] if isinstance(settings.get("parameters"), dict) else {}
+        own = {k: (v, schema[k].bounds) for k, v in settings.items() if isinstance(v, float)}
+        own.pop("dt", None)
+        return {k: (float(v), Range()) for k, v in listed.items() if is_real(v)} | own
+
+    def _with_values(self, values: dict[str, Any]) -> "Model":
+        """This model with other values of what is `_estimable`: numbers, or one a member."""
+        fields = {name: getattr(self, name) for name in schema_of(type(self))}
+        changes = {k: v for k, v in values.items() if isinstance(fields.get(k), float)}
+        if listed := {k: v for k, v in values.items() if k not in changes}:
+            changes["parameters"] = fields["parameters"] | listed
+        if not any(isinstance(value, np.ndarray) for value in values.values()):
+            return self.changed(**changes)
+        model = object.__new__(type(self))  # Arrays would not pass its checks.
+        vars(model).update(fields | changes)
+        return model
+
+    def _advance_each(
+        self, states: Matrix, values: dict[str, Vector], time: float, steps: int
+    ) -> Matrix | None:
+        """`advance` with each member's own `values`, if a built-in model has a fast way."""
+        return None
+
+    @property
+    def _usual_variables(self) -> list[Variable]:
+        """The names that a built-in model gives to the parts of its state."""
+        return [Variable("x", size=self.grid.state_size)]
+
+    @property
+    def _declared_variables(self) -> list[Variable]:
+        """What the key gives, or else a mapping of mappings that the class has by that name."""
+        given, own = late_value(self, "variables"), self.variables
+        is_mapping = isinstance(own, dict) and all(isinstance(v, dict) for v in own.values())
+        given = own if given is None and own and is_mapping else given
+        return [] if given is None else parse(given)
+
+    @cached_property
+    def _laid_out_variables(self) -> Variables:
+        if entries := self._declared_variables:
+            return laid_out(entries, self.grid, declared=True)
+        usual = self._usual_variables if is_builtin(type(self)) else []
+        return laid_out(usual, self.grid, declared=False) if usual else Variables()
+
     @cached_property
     def _differences(self) -> Differences:
         with seeded_globals(0, restart=True):
@@ -122,12 +200,19 @@ class Model(Component, ABC):
         return self.initial_state(np.random.default_rng(0))
 
 
+def variables_of(model: Model) -> Variables:
+    return model._laid_out_variables
+
+
+def is_real(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
 def extra_runs(model: Model) -> int:
     """The runs that finite differences have taken so far, beyond one for each direction."""
     differences = vars(model).get("_differences")
     return differences.extra_runs if differences else 0
 
 
-def _is_own(method: Callable[..., Any]) -> bool:
-    """Whether a user wrote it."""
+def is_users_method(method: Callable[..., Any]) -> bool:
     return not str(getattr(method, "__module__", "")).startswith("daenkit.")

@@ -20,6 +20,7 @@ from daenkit.base.settings import setting
 from daenkit.models import qg_kernels
 from daenkit.models.grid import Grid
 from daenkit.models.model import Model
+from daenkit.models.variables import Variable
 
 HOUR = 0.036
 _LENGTH, _WIDTH = 12.0, 6.3
@@ -69,6 +70,10 @@ class QG(Model):
     @property
     def climate_cycles(self) -> int:
         return 3000
+
+    @property
+    def _usual_variables(self) -> list[Variable]:
+        return [Variable(name, "1e7 m2/s") for name in ("psi_top", "psi_bottom")]
 
     def advance(self, states: Matrix, time: float, steps: int) -> Matrix:
         return qg_kernels.advance(states, self.channel, steps)

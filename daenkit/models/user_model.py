@@ -136,7 +136,7 @@ def _advance(call: Any, subject: str, model: Any, states: Array, time: float, st
             return advance(states)
         before = _generators()
         try:
-            answer = checked_batch(advance, states)
+            answer = checked_batch(advance, states, model._laid_out_variables.limits)
         except Exception:  # A real fault shows again, row by row.
             answer = None
         if _generators() != before:

@@ -6,6 +6,7 @@ from daenkit.base.arrays import Generator
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.settings import setting
 from daenkit.models.model import Model
+from daenkit.observations.by_variable import observable
 from daenkit.observations.operators import Selection
 from daenkit.observations.points import RandomNetwork
 
@@ -33,13 +34,18 @@ class ClusteredNetwork(RandomNetwork):
             )
         points = grid.positions(np.arange(grid.points))
         centres = points[rng.choice(grid.points, self.clusters, replace=False)]
-        taken = np.zeros(grid.field_size, dtype=bool)
+        among, taken = observable(self, model), np.zeros(grid.field_size, dtype=bool)
+        if among[-1] >= grid.field_size:
+            raise IncompatibleError(
+                f"{self} needs places, and one of obs.variables lies on no grid. Choose obs=random."
+            )
+        barred = np.isin(np.arange(grid.field_size), among, invert=True)
         for number, centre in enumerate(centres[:count]):
             share = len(range(number, count, self.clusters))
             exponent = (grid.distances(centre[None], points)[0] / self.width) ** 2 / 2
             # The smallest of these keys are a weighted draw without replacement (the Gumbel
             # trick), and need no weights, which would underflow far from the centre.
             keys = np.tile(exponent, grid.layers) - rng.gumbel(size=grid.field_size)
-            keys[taken] = np.inf
+            keys[taken | barred] = np.inf
             taken[np.argpartition(keys, share - 1)[:share]] = True
         return Selection(np.flatnonzero(taken), grid.state_size)

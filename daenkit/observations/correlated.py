@@ -1,7 +1,7 @@
 """Observation errors that correlate in space, as an operator."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -63,6 +63,9 @@ class CorrelatedErrors(Covariance):
         return CorrelatedErrors(
             self.sigmas[keep], self.positions[keep], self.layers[keep], self.grid, self.length
         )
+
+    def scaled(self, factor: float | Vector) -> "CorrelatedErrors":
+        return replace(self, sigmas=self.sigmas * factor)
 
     def dense(self) -> Matrix:
         require_dense_memory(self.size, "this filter")

@@ -47,7 +47,7 @@ class FileNetwork(Network):
     )
 
     def unused(self) -> set[str]:
-        unused, columns = super().unused(), self._table.columns
+        unused, columns = super().unused() | {"variables"}, self._table.columns
         if not are_dates(columns["time"]):
             unused |= {"start", "unit", "date_format"}
         return unused if self._table.lacks_sigmas else unused | {"sigma"}
@@ -100,7 +100,7 @@ class FileNetwork(Network):
             self.stored_errors(len(timetable.places.indices))
         elif self.correlation_length:
             model.grid.require_spatial("obs.correlation_length", "Leave it at 0.")
-        self._usual_sigma(model)
+        self._sigmas_of_rows(model)
         count = len(timetable.places.indices)
         if self._has_own_sampling and (size := self._example(model).size) != count:
             raise InputError(
@@ -112,7 +112,7 @@ class FileNetwork(Network):
 
     def schedule(self, model: Model, rng: Generator) -> Iterator[tuple[int, Observation]]:
         timetable = self._timetable(model)
-        sigmas = np.where(np.isnan(timetable.sigmas), self._usual_sigma(model), timetable.sigmas)
+        sigmas = self._sigmas_of_rows(model)
 
         own = self.sampling(model, rng) if self._has_own_sampling else None
 
@@ -141,11 +141,15 @@ class FileNetwork(Network):
         positions = np.where(is_moved, model.grid.positions(sampling.indices), places.positions)
         return self.instruments(model, sampling, positions, sigmas, stations)
 
-    def _usual_sigma(self, model: Model) -> float:
-        """The error of the rows that give none. NaN if no row needs it."""
-        if self.covariance is not None or not self._table.lacks_sigmas:
-            return np.nan
-        return model.default_sigma(self._example(model)) if self.sigma is None else self.sigma
+    def _sigmas_of_rows(self, model: Model) -> Vector:
+        """The file's errors, with `sigma` for the rows that give none."""
+        timetable = self._timetable(model)
+        sigmas = timetable.sigmas.copy()
+        if self.covariance is None and self._table.lacks_sigmas:
+            lacking = np.isnan(sigmas) & ~np.isnan(timetable.values)
+            indices = timetable.places.indices[timetable.stations[lacking]]
+            sigmas[lacking] = self.sigmas_at(model, indices)
+        return sigmas
 
     @property
     def _source(self) -> str:

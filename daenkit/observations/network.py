@@ -9,12 +9,14 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from daenkit.base.arrays import Array, Generator, Matrix, Vector
+from daenkit.base.checks import ByVariable
 from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.settings import Component, setting
 from daenkit.inputs.covariances import read_covariance
 from daenkit.inputs.times import Clock
 from daenkit.linalg.covariance import Covariance, Dense, Diagonal
 from daenkit.models.model import Model
+from daenkit.observations.by_variable import restricted, sigmas_by_name, warn_of_one_sigma
 from daenkit.observations.errors import error_covariance
 from daenkit.observations.observation import Observation
 from daenkit.observations.operators import POINTWISE, LinearOperator, Operator, Transformed
@@ -28,8 +30,13 @@ class Network(Component, ABC):
     """Whether `schedule` brings real values. Otherwise they are drawn from the truth."""
 
     interval: int = setting(1, "Model steps between analyses.", at_least=1)
-    sigma: float | None = setting(
-        1.0, "Standard deviation of the errors. null takes the model's own.", above=0
+    sigma: float | ByVariable | None = setting(
+        1.0,
+        "Standard deviation of the errors, or one for each variable. null takes the model's own.",
+        above=0,
+    )
+    variables: list[str] | str | None = setting(
+        None, "The model's variables that are observed. null takes all of its fields.", late=True
     )
     operator: Literal["identity", "square", "abs", "exp", "tanh"] = setting(
         "identity", "A function applied to each observed value, before the error is added."
@@ -92,18 +99,21 @@ class Network(Component, ABC):
         if self.covariance is not None:
             self.stored_errors(example.size)
             return
-        if self.sigma is None:
-            model.default_sigma(example)
+        self.sigmas_at(model, example.indices)
+        if isinstance(self.sigma, float):
+            warn_of_one_sigma(self.sigma, example.indices, model)
         if self.correlation_length:
             model.grid.require_spatial("obs.correlation_length", "Leave it at 0.")
 
     def schedule(self, model: Model, rng: Generator) -> Iterator[tuple[int, Observation]]:
         """For each cycle, the model steps since time 0 and the observation with its true R."""
-        sampling = self.sampling(model, rng)
-        sigma = self.sigma if self.covariance is None else np.nan
-        sigma = model.default_sigma(sampling) if sigma is None else sigma
-        positions = model.grid.positions(sampling.indices)
-        template = self.instruments(model, sampling, positions, np.full(sampling.size, sigma))
+        sampling = restricted(self.sampling(model, rng), self, model)
+        if self.covariance is not None or self.sigma is None:
+            sigma = np.nan if self.covariance is not None else model.default_sigma(sampling)
+            sigmas = np.full(sampling.size, sigma)
+        else:
+            sigmas = self.sigmas_at(model, sampling.indices)
+        template = self.instruments(model, sampling, model.grid.positions(sampling.indices), sigmas)
         return ((step, template) for step in itertools.count(self.interval, self.interval))
 
     def instruments(
@@ -157,5 +167,12 @@ class Network(Component, ABC):
         error = observation.remember("diagonal", lambda: Diagonal(observation.error.diagonal))
         return dataclasses.replace(observation, error=error)
 
+    def sigmas_at(self, model: Model, indices: Array) -> Vector:
+        """`sigma` for observations of the state's `indices`."""
+        if isinstance(self.sigma, dict):
+            return sigmas_by_name(self.sigma, indices, self, model)
+        usual = model.default_sigma(self._example(model)) if self.sigma is None else self.sigma
+        return np.full(len(indices), usual)
+
     def _example(self, model: Model) -> Operator:
-        return self.sampling(model, np.random.default_rng(0))
+        return restricted(self.sampling(model, np.random.default_rng(0)), self, model)

@@ -6,6 +6,7 @@ from daenkit.base.arrays import Generator
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.settings import setting
 from daenkit.models.model import Model
+from daenkit.observations.by_variable import named_parts, observable
 from daenkit.observations.network import Network
 from daenkit.observations.operators import Selection
 
@@ -21,7 +22,9 @@ class RegularNetwork(Network):
         grid = model.grid
         axes = [np.arange(grid.layers), *(np.arange(0, n, self.stride) for n in grid.shape)]
         indices = np.ravel_multi_index(np.ix_(*axes), (grid.layers, *grid.shape))
-        return Selection(np.ravel(indices), grid.state_size)
+        # A variable that lies on no grid is observed whole, if it is named.
+        extras = [part[part >= grid.field_size] for part in named_parts(self, model)]
+        return Selection(np.concatenate([np.ravel(indices), *extras]), grid.state_size)
 
 
 class RandomNetwork(Network):
@@ -32,16 +35,19 @@ class RandomNetwork(Network):
     count: int | None = setting(None, "Variables observed. null takes a tenth of them.", at_least=0)
 
     def sampling(self, model: Model, rng: Generator) -> Selection:
-        chosen = rng.choice(model.grid.field_size, self.observed_count(model), replace=False)
-        return Selection(np.sort(chosen), model.grid.state_size)
+        among = observable(self, model)
+        chosen = rng.choice(len(among), self.observed_count(model), replace=False)
+        return Selection(among[np.sort(chosen)], model.grid.state_size)
 
     def observed_count(self, model: Model) -> int:
-        size = model.grid.field_size
+        size = len(observable(self, model))
         count = max(1, size // 10) if self.count is None else self.count
         if count > size:
+            whole = (
+                "numbers in obs.variables" if named_parts(self, model) else f"variables of {model}"
+            )
             raise IncompatibleError(
-                f"obs.count={count} exceeds the {size} variables of {model}. "
-                f"Choose obs.count up to {size}."
+                f"obs.count={count} exceeds the {size} {whole}. Choose obs.count up to {size}."
             )
         return count
 
@@ -52,7 +58,10 @@ class IndexNetwork(Network):
     name = "indices"
 
     indices: list[int] | None = setting(
-        None, "The variables observed, from 0. null takes the model's published ones.", at_least=0
+        None,
+        "The indices observed, from 0: in the state, or in each of obs.variables. null takes the "
+        "model's published ones.",
+        at_least=0,
     )
 
     def sampling(self, model: Model, rng: Generator) -> Selection:
@@ -60,6 +69,14 @@ class IndexNetwork(Network):
         indices = model.default_indices if self.indices is None else self.indices
         if indices is None:
             raise IncompatibleError("obs=indices needs a list, such as 'obs.indices=[0,2]'.")
+        if named := named_parts(self, model):
+            if max(indices, default=0) >= (least := min(map(len, named))):
+                raise IncompatibleError(
+                    f"obs.indices holds {max(indices)}, and counts within each of obs.variables, "
+                    f"the smallest of which has {least} numbers. Set obs.indices between 0 and "
+                    f"{least - 1}, or drop obs.variables."
+                )
+            return Selection(np.concatenate([part[indices] for part in named]), size)
         if max(indices, default=0) >= size:
             raise IncompatibleError(
                 f"obs.indices holds {max(indices)}, but {model} has {size} variables. "

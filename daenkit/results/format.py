@@ -20,6 +20,20 @@ def time_mean(name: str) -> Variable:
     return Variable(("repeat",), f"{kind} after the burn-in; NaN after a blow-up")
 
 
+def by_variable(score: str) -> dict[str, Variable]:
+    """The trace of a `score` for each of the model's variables, and its time mean."""
+    about = f"{score} of each variable" + ", in its own units" * (score != "innovation_ratio")
+    return {
+        f"variable_{score}": Variable(("repeat", "cycle", "variable"), about),
+        f"variable_mean_{score}": Variable(("repeat", "variable"), f"{about}, after the burn-in"),
+    }
+
+
+VARIABLE_SCORES = ("rmse", "rmse_reference", "spread", "innovation_rms", "innovation_ratio")
+LABELS = ("variable", "parameter")
+"""The axes whose values are names."""
+
+_ESTIMATE = ("repeat", "cycle", "parameter")
 _FIELD = ("repeat", "cycle", "state")
 _OBS = ("repeat", "cycle", "obs")
 
@@ -44,13 +58,24 @@ VARIABLES = {
     "innovation_rms": trace("RMS of observed less forecast values"),
     "innovation_ratio": trace("mean of squared innovations over their expected variances"),
     "obs_count": trace("observations assimilated"),
+    "clipped": trace("numbers of the members and estimates that were moved onto a bound"),
+    "variable": Variable(("variable",), "names of the model's variables", "text"),
+    "variable_scale": Variable(("variable",), "what the filter takes as 1, in each one's units"),
+    **{name: v for score in VARIABLE_SCORES for name, v in by_variable(score).items()},
+    "parameter": Variable(("parameter",), "names of the estimated parameters", "text"),
+    "parameter_mean": Variable(_ESTIMATE, "each parameter's estimate after each analysis"),
+    "parameter_variance": Variable(_ESTIMATE, "the filter's variance of that estimate"),
+    "parameter_truth": Variable(("parameter",), "the value in the truth; NaN if it is unknown"),
+    "parameter_ensemble": Variable(
+        ("repeat", "saved_cycle", "member", "parameter"), "the parameters of the analysis members"
+    ),
     "rank_histogram": Variable(("repeat", "bin"), "ranks of the truth after the burn-in", "<i8"),
     "lead": Variable(("lead",), "lead of the free forecasts, in cycles", "<i8"),
     "lead_rmse": Variable(("repeat", "lead"), "RMS error of the free forecasts"),
     "forecast_skill": Variable(("repeat", "lead"), "lead_rmse over the mean of rmse_reference"),
     "saved_cycle": Variable(("saved_cycle",), "the cycle, from 0, of each ensemble", "<i8"),
     "ensemble": Variable(("repeat", "saved_cycle", "member", "state"), "analysis members"),
-    "basis": Variable(("state", "rank"), "orthonormal basis of the subspace"),
+    "basis": Variable(("state", "rank"), "basis of the subspace; orthonormal in scaled units"),
     "subspace_mean": Variable(("state",), "the offset of the fixed centering"),
     "subspace_eigenvalues": Variable(("mode",), "leading eigenvalues of the state covariance"),
     "subspace_total_variance": Variable((), "trace of the state covariance"),

@@ -16,7 +16,7 @@ import numpy as np
 from daenkit.base.arrays import Array, Vector
 from daenkit.base.errors import InputError
 from daenkit.base.version import VERSION
-from daenkit.results.format import FORMAT_VERSION, SCORES, is_bare_dimension
+from daenkit.results.format import FORMAT_VERSION, LABELS, SCORES, is_bare_dimension
 
 if TYPE_CHECKING:
     import xarray
@@ -34,13 +34,16 @@ class Result:
     config: dict[str, Any] = field(repr=False)
     status: list[str]
     variables: frozenset[str] = field(repr=False)
+    """The names of its numerical variables, and `status`."""
     per_repeat: dict[str, Vector] = field(repr=False)
     """`seconds`, `model_runs`, `mean_rmse` and every other number with one value a repeat."""
     version: str = field(default=VERSION, repr=False)
     """That of the daenkit which made it."""
+    labels: frozenset[str] = field(default=frozenset(), repr=False)
+    """Its axes of names, `variable` and `parameter`, which are read like any variable."""
 
     def __contains__(self, name: str) -> bool:
-        return name in self.variables
+        return name in self.variables or name in self.labels
 
     def __getitem__(self, name: str) -> Array:
         return self.read(name)
@@ -84,7 +87,7 @@ class Result:
         from daenkit.results.dataset import dataset_of
 
         with _opened(self.path) as file:
-            return dataset_of(file, self.variables)
+            return dataset_of(file, self.variables | self.labels)
 
     def mean(self, score: str) -> float:
         """The time mean of a score, averaged over the repeats that did not blow up; else NaN."""
@@ -128,7 +131,8 @@ def open_result(path: str | os.PathLike[str]) -> Result:
             raise InputError(f"{path} is unfinished. Run its command again.")
         wanted = [name for name in names if name.startswith("mean_")] + list(_PER_REPEAT)
         per_repeat = _vectors(file, wanted, len(status))
-        return Result(path, config, status, names, per_repeat, str(attributes["daenkit_version"]))
+        made_by, labels = str(attributes["daenkit_version"]), names & set(LABELS)
+        return Result(path, config, status, names - labels, per_repeat, made_by, labels)
 
 
 def warn_of_shared_truth(references: Iterable[float]) -> None:

@@ -88,10 +88,11 @@ class Draft:
     def sync(self) -> None:
         os.fsync(self._descriptor)
 
-    def publish(self, statuses: list[str], attributes: dict[str, Any], path: Path) -> None:
+    def publish(self, texts: dict[str, list[str]], attributes: dict[str, Any], path: Path) -> None:
         """Add what is text, and give the file its final name."""
         with Handle(self.path, "r+b") as handle, h5py.File(handle, "r+") as file:
-            file["status"][:] = statuses
+            for name, values in texts.items():
+                file[name][:] = values
             file.attrs.update(attributes)
         self.sync()
         self._close()  # Windows renames no open file.

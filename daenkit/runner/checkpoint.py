@@ -26,6 +26,7 @@ class Checkpoint:
     reasons: list[str] = field(default_factory=list)
     """Of the finished repeats. From `cycles_done` on, the fields describe the repeat after them."""
     basis: Basis | None = None
+    scales: Array | None = None
     token: str = ""
     """Names the attempt whose draft holds the values so far, at `offsets`."""
     offsets: dict[str, int] = field(default_factory=dict)

@@ -26,13 +26,14 @@ from daenkit.results.reader import Result, open_result, warn_of_shared_truth
 from daenkit.results.writer import Draft
 from daenkit.runner.attempt import Attempt
 from daenkit.runner.checkpoint import Checkpoint
-from daenkit.runner.layout import attributes_of, create_draft
+from daenkit.runner.layout import attributes_of, create_draft, labels_of
 from daenkit.runner.outdated import tell_of_outdated
 from daenkit.runner.recorder import Recorder
 from daenkit.twin.experiment import Experiment
 from daenkit.twin.loop import BlowUp, cycle_through
 from daenkit.twin.plain_config import to_config
 from daenkit.twin.scorer import Scorer
+from daenkit.twin.unlike_parts import warn_of_unlike_parts
 from daenkit.twin.world import World
 
 log = logging.getLogger(__name__)
@@ -137,8 +138,12 @@ class _Job:
         try:
             attempt.begin()
             state = Checkpoint.load(attempt.checkpoint) or Checkpoint()
+            if frame := self.experiment.frame:
+                known = frame.variable_scales if state.scales is None else state.scales
+                frame.variable_scales = state.scales = known
+            warn_of_unlike_parts(self.experiment)
             if self.experiment.subspace and not state.basis:
-                state.basis = self.experiment.problem().basis
+                state.basis = self.experiment.problem().state_basis
             with create_draft(self.experiment, state.basis, attempt.draft) as draft:
                 has_draft, state = True, self._resume(draft, state)
                 while len(state.statuses) < self.experiment.repeats:
@@ -167,13 +172,15 @@ class _Job:
                 log.info("resuming repeat %d after cycle %d.", repeat, done)
                 return state
         self._write_times(draft)
-        return Checkpoint(basis=state.basis)
+        return Checkpoint(basis=state.basis, scales=state.scales)
 
     def _publish(self, draft: Draft, state: Checkpoint, command: str) -> None:
         with uninterrupted():
             attributes = attributes_of(self.experiment, command, state.reasons)
             try:
-                draft.publish(state.statuses, attributes, self.path)
+                draft.publish(
+                    {"status": state.statuses} | labels_of(self.experiment), attributes, self.path
+                )
             except BaseException:
                 with contextlib.suppress(OSError):
                     if self.attempt.draft.exists():
@@ -193,7 +200,7 @@ class _Job:
         experiment, repeat = self.experiment, len(state.statuses)
         problem = experiment.problem(repeat, self.threads)
         if state.basis:
-            problem.basis = state.basis
+            problem.state_basis = state.basis
         scorer = Scorer(experiment, problem, state.tally)
         recorder = Recorder(draft, scorer, repeat, state.cycles_done)
         world = World(experiment, problem, repeat)
@@ -235,7 +242,9 @@ class _Job:
         draft.write("seconds", (repeat,), work_clock() - started)
         draft.write("model_seconds", (repeat,), problem.model_seconds)
         draft.write("model_runs", (repeat,), problem.model_runs)
-        return Checkpoint([*state.statuses, status], [*state.reasons, reason], state.basis)
+        return Checkpoint(
+            [*state.statuses, status], [*state.reasons, reason], state.basis, state.scales
+        )
 
     def _save_if_due(self, draft: Draft, reached: Checkpoint) -> None:
         started = work_clock()

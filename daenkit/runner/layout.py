@@ -1,5 +1,6 @@
 """Which variables, sizes and attributes an experiment's result file has."""
 
+import dataclasses
 import errno
 import json
 import logging
@@ -15,10 +16,13 @@ import numpy as np
 from daenkit.base.machine import in_units
 from daenkit.base.running_code import OWN_CODE
 from daenkit.base.version import VERSION
+from daenkit.models.model import variables_of
 from daenkit.results.format import (
     FORMAT_VERSION,
+    VARIABLE_SCORES,
     VARIABLES,
     Variable,
+    by_variable,
     subspace_parameter,
     time_mean,
     trace,
@@ -28,11 +32,13 @@ from daenkit.subspaces.subspace import Basis
 from daenkit.twin.experiment import Experiment
 from daenkit.twin.plain_config import to_config
 from daenkit.twin.scorer import trace_names
+from daenkit.twin.variable_scores import variable_scores
 
 log = logging.getLogger(__name__)
 
 STATE_FIELDS = ("truth", "analysis_mean", "forecast_mean", "analysis_variance")
 OBS_FIELDS = ("obs_value", "obs_sigma", "obs_index", "obs_position")
+PARAMETER_FIELDS = ("parameter_mean", "parameter_variance")
 _ALWAYS = (
     "time",
     "status",
@@ -63,17 +69,26 @@ def create_draft(experiment: Experiment, basis: Basis | None, path: Path) -> Dra
     return draft
 
 
+def labels_of(experiment: Experiment) -> dict[str, list[str]]:
+    """The names along each of the result's axes that have names."""
+    labels = {
+        "variable": variables_of(experiment.model).names,
+        "parameter": [parameter.name for parameter in experiment.parameters],
+    }
+    return {axis: names for axis, names in labels.items() if names}
+
+
 def _streamed(
     experiment: Experiment, basis: Basis | None
 ) -> tuple[dict[str, Variable], dict[str, int]]:
     problem = experiment.problem()
     if basis:
-        problem.basis = basis
+        problem.state_basis = basis
     start = experiment.filter.start(problem)
     sizes = {
         "repeat": experiment.repeats,
         "cycle": experiment.cycles,
-        "state": problem.grid.state_size,
+        "state": experiment.model.grid.state_size,
         "axis": len(problem.grid.shape),
         "obs": max(1, experiment.obs.capacity(experiment.model)),
         "member": 0 if start.members is None else len(start.members),
@@ -90,7 +105,13 @@ def _streamed(
         names += ["ensemble"]
     elif not sizes["member"] and experiment.save.ensembles not in ("last", "none"):
         log.warning("save.ensembles has no effect: %s has no members.", experiment.filter)
+    if experiment.parameters:
+        names += [*PARAMETER_FIELDS, *["parameter_ensemble"] * ("ensemble" in names)]
+    for name, labels in labels_of(experiment).items():
+        names, sizes[name] = [*names, name], len(labels)
     variables = {name: VARIABLES[name] for name in names}
+    for score in variable_scores(variables_of(experiment.model), experiment.has_truth):
+        variables |= by_variable(score) if score in VARIABLE_SCORES else {}
     for name in trace_names(experiment):
         variables[name] = VARIABLES.get(name) or trace(experiment.filter.diagnostics[name])
         variables[f"mean_{name}"] = time_mean(name)
@@ -104,18 +125,34 @@ def _constants(experiment: Experiment, basis: Basis | None, ensembles: bool) -> 
         constants["saved_cycle"] = np.arange(saved.start, saved.stop, saved.step)
     if experiment.skill.horizon:
         constants["lead"] = np.arange(1, experiment.skill.horizon + 1)
+    model, frame = experiment.model, experiment.frame
+    if variables := variables_of(model):
+        constants["variable_scale"] = frame.variable_scales if frame else np.ones(len(variables))
+    if experiment.parameters:
+        constants["parameter_truth"] = true_parameters(experiment)
     if basis:
         constants["subspace_rank"] = basis.rank
         constants["subspace_eigenvalues"] = basis.eigenvalues
         constants["subspace_total_variance"] = basis.total_variance
         constants |= {f"subspace_{name}": value for name, value in basis.parameters.items()}
         if experiment.save.fields:
-            constants |= {"basis": basis.vectors.T, "subspace_mean": basis.mean}
+            vectors, mean = basis.vectors, basis.mean
+            if frame and variables.declared:
+                vectors, mean = vectors * frame.state_scales, mean * frame.state_scales
+            constants |= {"basis": vectors.T, "subspace_mean": mean}
     return {name: np.asarray(value) for name, value in constants.items()}
 
 
+def true_parameters(experiment: Experiment) -> list[float]:
+    truth, known = experiment.truth, experiment.has_truth
+    return [
+        truth.parameter(experiment.model, p.name) if known else np.nan
+        for p in experiment.parameters
+    ]
+
+
 def attributes_of(experiment: Experiment, command: str, reasons: list[str]) -> dict[str, Any]:
-    grid = experiment.model.grid
+    grid, variables = experiment.model.grid, variables_of(experiment.model)
     libraries = [name for name in ("numpy", "scipy", "numba", "h5py") if name in sys.modules]
     return {
         "format_version": FORMAT_VERSION,
@@ -128,6 +165,10 @@ def attributes_of(experiment: Experiment, command: str, reasons: list[str]) -> d
         "python_version": platform.python_version(),
         **{f"{name}_version": sys.modules[name].__version__ for name in libraries},
         "reference": "climatology" if experiment.model.climate_cycles else "free run",
+        "model_variables": json.dumps(
+            [_entry(v) | {"declared": variables.declared} for v in variables]
+        ),
+        "parameters": json.dumps([_entry(parameter) for parameter in experiment.parameters]),
         "grid": json.dumps(
             {
                 name: getattr(grid, name)
@@ -135,6 +176,11 @@ def attributes_of(experiment: Experiment, command: str, reasons: list[str]) -> d
             }
         ),
     }
+
+
+def _entry(part: Any) -> dict[str, Any]:
+    """JSON has no infinity, so a bound that is none is null."""
+    return {k: None if v in (np.inf, -np.inf) else v for k, v in dataclasses.asdict(part).items()}
 
 
 def _require_disk(variables: dict[str, Variable], sizes: dict[str, int], folder: Path) -> None:

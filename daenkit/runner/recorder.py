@@ -1,15 +1,19 @@
 """Buffering one repeat's cycles, and writing them a block at a time."""
 
+from typing import cast
+
 import numpy as np
 
+from daenkit.assimilation.frame import Restated
 from daenkit.base.arrays import Array
+from daenkit.models.model import variables_of
 from daenkit.observations.observation import Observation
 from daenkit.results.format import VARIABLES
 from daenkit.results.writer import Draft, missing_value
-from daenkit.runner.layout import OBS_FIELDS, STATE_FIELDS
-from daenkit.twin.loop import Cycle
+from daenkit.runner.layout import OBS_FIELDS, PARAMETER_FIELDS, STATE_FIELDS, true_parameters
+from daenkit.twin.loop import Cycle, restated
 from daenkit.twin.scorer import Scorer
-from daenkit.twin.status import Verdict, judge
+from daenkit.twin.status import Verdict, judge, judge_parameter
 
 _BLOCK_NUMBERS = 1 << 14
 _LONGEST_BLOCK = 64
@@ -23,11 +27,14 @@ class Recorder:
         self.draft, self.scorer, self.repeat, self.done = draft, scorer, repeat, done
         self._length = max(1, min(_LONGEST_BLOCK, _BLOCK_NUMBERS // scorer.problem.grid.state_size))
         self._filled = 0
-        self._scores = np.empty((self._length, len(scorer.names)))
+        self._scores = np.empty((self._length, scorer.width))
         self._fields: dict[str, Array] = {
             name: np.empty((self._length, *draft.shape(name)[2:]), VARIABLES[name].dtype)
-            for name in (*STATE_FIELDS, *OBS_FIELDS)
+            for name in (*STATE_FIELDS, *OBS_FIELDS, *PARAMETER_FIELDS)
             if name in draft
+        }
+        self._by_variable = {
+            k: v for k, v in scorer.by_variable.items() if f"variable_{k}" in draft
         }
         self._instruments: list[object] = [None] * self._length
         saved = experiment.save.ensemble_cycles(experiment.cycles)
@@ -37,11 +44,20 @@ class Recorder:
         """Take the next cycle. True if that filled a block, so that everything is on disk."""
         row, number = self._filled, cycle.datum.number
         self._scores[row] = self.scorer.score(cycle)
-        if self._fields:
+        if self.scorer.experiment.frame:
+            cycle = restated(cycle, self.scorer.problem)
+        if "analysis_mean" in self._fields:
             self._keep_fields(cycle, row)
+        if "parameter_mean" in self._fields:
+            last = np.array([getattr(cycle.analysis, name) for name in PARAMETER_FIELDS])
+            self._fields["parameter_mean"][row], self._fields["parameter_variance"][row] = last
+            self.scorer.tally.parameters = last
         if number in self._saved:
             place = (self.repeat, self._saved.index(number))
             self.draft.write("ensemble", place, cycle.analysis.members)
+            if "parameter_ensemble" in self.draft:
+                members = cast(Restated, cycle.analysis).parameter_members
+                self.draft.write("parameter_ensemble", place, members)
         self._filled += 1
         if self._filled == self._length:
             self.flush()
@@ -50,8 +66,10 @@ class Recorder:
     def flush(self) -> None:
         count, place = self._filled, (self.repeat, self.done)
         self.scorer.add(self.done, self._scores[:count])
-        for name, values in zip(self.scorer.names, self._scores.T, strict=True):
+        for name, values in zip(self.scorer.names, self._scores.T, strict=False):
             self.draft.write(name, place, values[:count])
+        for name, columns in self._by_variable.items():
+            self.draft.write(f"variable_{name}", place, self._scores[:count, columns])
         for name, values in self._fields.items():
             self.draft.write(name, place, values[:count])
         self.done, self._filled = self.done + count, 0
@@ -61,11 +79,14 @@ class Recorder:
         self.flush()
         blew_up = blow_up is not None
         draft, scorer, place = self.draft, self.scorer, (self.repeat,)
-        for name in (*scorer.names, *self._fields):
+        for name in (*scorer.names, *self._fields, *(f"variable_{k}" for k in self._by_variable)):
             draft.blank(name, self.repeat, self.done)
-        if "ensemble" in draft:
-            reached = range(self._saved.start, self.done, self._saved.step)
-            draft.blank("ensemble", self.repeat, len(reached))
+        reached = range(self._saved.start, self.done, self._saved.step)
+        for name in filter(draft.__contains__, ("ensemble", "parameter_ensemble")):
+            draft.blank(name, self.repeat, len(reached))
+        for name, values in scorer.variable_means().items():
+            if name in self._by_variable:
+                draft.write(f"variable_mean_{name}", place, values * (np.nan if blew_up else 1))
         means = scorer.means()
         for name, mean in means.items():
             draft.write(f"mean_{name}", place, np.nan if blew_up else mean)
@@ -78,11 +99,22 @@ class Recorder:
             draft.write("lead_rmse", place, errors)
             draft.write("forecast_skill", place, errors / means["rmse_reference"])
         draft.write("cycles_done", place, self.done)
-        if blow_up is not None:
-            return Verdict("blew_up", blow_up)
-        return judge(
-            means, scorer.means(later_half=True), scorer.experiment.model.climate_cycles > 0
-        )
+        return self._verdict() if blow_up is None else Verdict("blew_up", blow_up)
+
+    def _verdict(self) -> Verdict:
+        scorer, experiment = self.scorer, self.scorer.experiment
+        variables = variables_of(experiment.model)
+        whole, half = scorer.variable_means(), scorer.variable_means(later_half=True)
+        each = {
+            name: ({s: v[k] for s, v in whole.items()}, {s: v[k] for s, v in half.items()})
+            for k, name in enumerate(variables.names if variables.declared else ())
+        }
+        has_climate = experiment.model.climate_cycles > 0
+        verdicts = [judge(scorer.means(), scorer.means(later_half=True), has_climate, each)]
+        if (last := scorer.tally.parameters) is not None:
+            ends = zip(experiment.parameters, *last, true_parameters(experiment), strict=True)
+            verdicts += [judge_parameter(p.name, m, v**0.5, t, p.sigma) for p, m, v, t in ends]
+        return next((verdict for verdict in verdicts if verdict.status != "ok"), verdicts[0])
 
     def _keep_fields(self, cycle: Cycle, row: int) -> None:
         fields, observation = self._fields, cycle.datum.observation

@@ -59,6 +59,8 @@ class FileSubspace(Subspace):
     def leading(self, run: FreeRun, count: int) -> Basis:
         stored = self._stored(run.model)
         vectors, mean = stored.vectors[:count].copy(), self._mean(run.model)
+        if run.scales is not None:
+            vectors, mean = _orthonormal_rows((vectors / run.scales).T), mean / run.scales
         return Basis(vectors, stored.eigenvalues, stored.total_variance, mean)
 
     def modes(self, run: FreeRun, count: int) -> Basis:

@@ -1,9 +1,10 @@
 """Free runs of the forecast model. They never follow the trajectory of a truth."""
 
+import dataclasses
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,12 +15,16 @@ from daenkit.base.errors import IncompatibleError
 from daenkit.base.settings import is_builtin
 from daenkit.base.streams import Purpose, stream
 from daenkit.models.custom import Custom
-from daenkit.models.model import Model
+from daenkit.models.model import Model, variables_of
+from daenkit.models.parameters import Parameter
+from daenkit.models.scaled import ScaledModel
 
 log = logging.getLogger(__name__)
 
 _TRANSIENT_CYCLES = 100
 _LONGEST_DETOUR = 200
+_STRETCHES = 12
+"""How many values an uncertain parameter takes in the length of the climate's run."""
 
 
 @dataclass(frozen=True)
@@ -28,15 +33,34 @@ class FreeRun:
 
     model: Model
     interval: int
+    uncertain: tuple[Parameter, ...] = ()
+    """These take a new value in each stretch, within one deviation of their priors' means."""
 
     def fingerprint(self) -> list[Any]:
-        return [self.model.fingerprint(), self.interval]
+        priors = [dataclasses.astuple(parameter)[:5] for parameter in self.uncertain]
+        return [self.model.fingerprint(), self.interval, *priors]
+
+    @property
+    def source(self) -> "FreeRun":
+        """This run in the user's units."""
+        return self
+
+    @property
+    def scales(self) -> Vector | None:
+        """The user's units over those of this run, if they differ."""
+        return None
+
+    def adopted(self, states: Matrix) -> Matrix:
+        """`states` in the user's units, as this run would give them."""
+        states = variables_of(self.model).limits.gathered(states)
+        return states if self.scales is None else states / self.scales
 
     def snapshots(self, count: int, seed: int, spacing: int = 1) -> Matrix:
         """`count` states, `spacing` cycles apart."""
         way_out = "Take fewer (subspace.snapshots or filter.snapshots), or give them in a file."
         states = self._states(count, spacing, seed, Purpose.SNAPSHOTS, way_out)
-        return np.fromiter(states, np.dtype((float, (self.model.grid.state_size,))), count)
+        row = np.dtype((float, (self.model.grid.state_size,)))
+        return self.adopted(np.fromiter(states, row, count))
 
     @property
     def climate_cycles(self) -> int:
@@ -55,10 +79,17 @@ class FreeRun:
             "Lower model.climate_length, or do without a climate: set that to 0, and give "
             "prior.mean and prior.variance."
         )
+        limits, angles = variables_of(self.model).limits, []
         for n, state in enumerate(self._states(count, 1, 0, Purpose.CLIMATE, way_out), start=1):
+            angles.append(state[limits.angles])
             change = state - mean
             mean += change / n
             squares += change * (state - mean)
+        if len(limits.angles):
+            alone = dataclasses.replace(limits, angles=np.arange(len(limits.angles)))
+            gathered = alone.gathered(np.array(angles))
+            mean[limits.angles] = alone.wrapped(gathered.mean(axis=0))
+            squares[limits.angles] = count * gathered.var(axis=0)
         return {"mean": mean, "variance": squares / max(count - 1, 1)}
 
     def _states(
@@ -105,10 +136,56 @@ class FreeRun:
 
     def _run(self, state: Vector, count: int, spacing: int, rng: Generator) -> Iterator[Vector]:
         steps, dt = spacing * self.interval, self.model.dt
+        model, stretch = self.model, max(1, self.climate_cycles // _STRETCHES // spacing)
         for n in range(count):
-            state = self.model.simulate(state, n * steps * dt, steps, rng)
+            if self.uncertain and not n % stretch:
+                model = self._with_drawn_parameters(n // stretch)
+            state = model.simulate(state, n * steps * dt, steps, rng)
             require_finite(state, self.model, "a free run", (n + 1) * steps * dt)
             yield state
+
+    def _with_drawn_parameters(self, stretch: int) -> Model:
+        rng = stream(stretch, Purpose.CLIMATE, repeat=3)
+        values = {
+            p.name: rng.uniform(max(p.mean - p.sigma, p.min), min(p.mean + p.sigma, p.max))
+            for p in self.uncertain
+        }
+        return self.model._with_values(values)
+
+
+@dataclass(frozen=True)
+class ScaledRun(FreeRun):
+    """The `hidden` run in the units of a scaled model, whose parameters have their priors."""
+
+    hidden: FreeRun = field(kw_only=True)
+
+    def fingerprint(self) -> list[Any]:
+        return [*self.hidden.fingerprint(), self.model.fingerprint()]
+
+    @property
+    def source(self) -> FreeRun:
+        return self.hidden
+
+    @property
+    def scales(self) -> Vector | None:
+        scales = cast(ScaledModel, self.model).scales[: self.hidden.model.grid.state_size]
+        return scales if variables_of(self.model).declared else None
+
+    def snapshots(self, count: int, seed: int, spacing: int = 1) -> Matrix:
+        states = self.hidden.snapshots(count, seed, spacing)
+        if self.scales is not None:
+            states /= self.scales
+        means = self._parameter_means
+        return np.hstack([states, np.tile(means, (count, 1))]) if means else states
+
+    def climate(self) -> tuple[Vector, Vector]:
+        (mean, variance), means = self.hidden.climate(), self._parameter_means
+        scales = 1.0 if self.scales is None else self.scales
+        return np.append(mean / scales, means), np.append(variance / scales**2, [1.0] * len(means))
+
+    @property
+    def _parameter_means(self) -> list[float]:
+        return [p.mean / p.sigma for p in cast(ScaledModel, self.model).members.parameters]
 
 
 def require_finite(state: Vector, model: Model, subject: str, time: float) -> None:

@@ -168,7 +168,7 @@ class FittedSubspace(Subspace):
         if isinstance(self.snapshots, int):
             spacing = self.spacing or max(1, run.climate_cycles // self.snapshots)
             return run.snapshots(self.snapshots, self.seed, spacing)
-        return _stored_snapshots(self.snapshots, run.model)
+        return run.adopted(_stored_snapshots(self.snapshots, run.model))
 
 
 def _stored_snapshots(source: str, model: Model) -> Matrix:

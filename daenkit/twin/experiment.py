@@ -1,21 +1,27 @@
 """An experiment: everything that decides a result."""
 
 import logging
-from typing import Any
+from functools import cached_property
+from typing import Any, cast
 
-from daenkit.assimilation.filter import Filter
+from daenkit.assimilation.filter import Filter, ModelErrorFilter
+from daenkit.assimilation.frame import Frame
+from daenkit.assimilation.model_error import ModelError
 from daenkit.assimilation.prior import Prior
 from daenkit.assimilation.problem import Problem
+from daenkit.assimilation.scaled_problem import ScaledProblem
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.files import digest_of
 from daenkit.base.machine import require_memory
 from daenkit.base.running_code import OWN_CODE
-from daenkit.base.settings import Component, setting
+from daenkit.base.settings import Component, is_builtin, setting
 from daenkit.base.streams import Purpose, stream
 from daenkit.base.version import VERSION
-from daenkit.models.model import Model
+from daenkit.models.model import Model, variables_of
+from daenkit.models.parameters import Parameter, parameters_of
 from daenkit.observations.correlated import CorrelatedErrors, require_dense_memory
 from daenkit.observations.network import Network
+from daenkit.observations.scaled import ScaledNetwork, observed_angles
 from daenkit.subspaces.subspace import Subspace
 from daenkit.twin.options import Save, Skill
 from daenkit.twin.truth import Truth
@@ -34,6 +40,8 @@ class Experiment(Component):
     filter: Filter
     subspace: Subspace | None = None
     prior: Prior = Prior()
+    model_error: ModelError = ModelError()
+    estimate: dict[str, Any] = setting({}, "The model's parameters to estimate, with their priors.")
     truth: Truth = Truth()
     skill: Skill = Skill()
     save: Save = Save()
@@ -48,8 +56,10 @@ class Experiment(Component):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        model = self.model
+        model = self.model._dated_like(self.obs)
+        object.__setattr__(self, "model", model)
         require_memory(40 * model.grid.state_size, str(model), "Lower model.size.")
+        variables_of(model)
         model.check()
         self.obs.check(model)
         if (fixed := self.obs.cycle_count(model)) and fixed != self.cycles:
@@ -63,7 +73,11 @@ class Experiment(Component):
                 f"burn_in={self.burn_in} leaves none of cycles={self.cycles} to score. "
                 f"Choose burn_in below {self.cycles}, or more cycles."
             )
+        model._require_steps(lambda: self.obs.steps(model), self.cycles)
         object.__setattr__(self, "filter", self.filter.suited_to(model))
+        if self.model_error.is_given and isinstance(self.filter, ModelErrorFilter):
+            object.__setattr__(self, "filter", self.filter.with_default_beta(1.0))
+        self._check_estimate()
         if not self.filter.uses_subspace:
             object.__setattr__(self, "subspace", None)
         elif self.subspace is None:
@@ -71,10 +85,29 @@ class Experiment(Component):
         else:
             self.subspace.check(model)
         self.prior.check(model)
+        if "model_error" not in self.unused():
+            self.model_error.check(model)
+        if len(variables_of(model).limits.angles):
+            observed_angles(self.obs._example(model), model)
         self.truth.check(model, self.obs, self.cycles)
         self.filter.check(self.problem())
         self._check_errors()
         self._check_skill()
+
+    def _check_estimate(self) -> None:
+        if not (count := len(self.parameters)):
+            return
+        if not self.filter.estimates_parameters:
+            raise IncompatibleError(
+                f"{self.filter} has no covariance between a parameter and the state, so it cannot "
+                f"estimate {self.parameters[0].name}. Choose filter=enkf, letkf or ekf."
+            )
+        settings = self.filter.settings()
+        if settings.get("N_ens", count + 2) < count + 2 and not settings.get("r"):
+            raise IncompatibleError(
+                f"N_ens={settings['N_ens']} is too few to estimate {count} "
+                f"parameter{'s' * (count > 1)}. Choose N_ens of {count + 2} or more."
+            )
 
     def _check_errors(self) -> None:
         if not (self.obs.correlated and self.filter.inverts_errors):
@@ -106,11 +139,36 @@ class Experiment(Component):
     def problem(self, repeat: int = 0, threads: int = 1) -> Problem:
         """What the filter is given in one repeat."""
         rng = stream(self.seed, Purpose.FILTER, repeat)
-        return Problem(self.model, self.obs, self.prior, self.subspace, rng, threads)
+        rest = self.prior, self.subspace, rng, threads
+        if self.frame is None:
+            return Problem(self.model, self.obs, *rest, errors=self.model_error)
+        return ScaledProblem(
+            *(self.frame.model, cast(Network, ScaledNetwork(self.obs, self.model)), *rest),
+            errors=self.model_error,
+            frame=self.frame,
+            inverts_model_error=self.filter.inverts_model_error,
+        )
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return parameters_of(self.estimate, self.model)
+
+    @cached_property
+    def frame(self) -> Frame | None:
+        """None if the filter works on the model's own state, in its own units."""
+        if not (variables_of(self.model).declared or self.parameters):
+            return None
+        return Frame(self.model, self.obs.interval, self.prior, self.parameters)
 
     def unused(self) -> set[str]:
-        unused = set() if self.subspace else {"subspace"}
-        return unused if self.has_truth else unused | {"truth"}
+        adds_error = isinstance(self.filter, ModelErrorFilter) or not is_builtin(type(self.filter))
+        is_used = {
+            "subspace": self.subspace,
+            "truth": self.has_truth,
+            "estimate": self.estimate,
+            "model_error": adds_error or (self.has_truth and self.truth.noise_added),
+        }
+        return {name for name, used in is_used.items() if not used}
 
     def fingerprint(self) -> dict[str, Any]:
         marks = {

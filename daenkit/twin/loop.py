@@ -1,5 +1,6 @@
 """The one forecast-analysis loop."""
 
+import itertools
 import logging
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -30,9 +31,19 @@ class BlowUp(ArithmeticError):
 
 
 def assimilate(experiment: Experiment, repeat: int = 0) -> Iterator[Cycle]:
-    """The cycles of one twin, as they are computed. Nothing is scored or written."""
+    """The cycles of one twin, as they are computed. Nothing is scored or written.
+
+    Beliefs are in the model's units. Under `estimate` they also have `parameter_mean`,
+    `parameter_variance` and `parameter_members`.
+    """
     problem = experiment.problem(repeat)
-    return cycle_through(experiment.filter, problem, World(experiment, problem, repeat).data())
+    cycles = cycle_through(experiment.filter, problem, World(experiment, problem, repeat).data())
+    return map(restated, cycles, itertools.repeat(problem))
+
+
+def restated(cycle: Cycle, problem: Problem) -> Cycle:
+    """`cycle` with its beliefs, like its datum, in the user's units."""
+    return Cycle(cycle.datum, problem.restated(cycle.forecast), problem.restated(cycle.analysis))
 
 
 def cycle_through(
@@ -41,20 +52,22 @@ def cycle_through(
     """Forecast and analyse for each datum, from the last analysis `belief` or from the start."""
     is_first = belief is None
     for datum in data:
-        stage, refusal, problem.overflow = "forecast", None, None
+        stage, refusal, problem.overflow, problem.clips = "forecast", None, None, 0
         try:
             if not datum.window.steps:
                 forecast = method.first_guess(problem)
             else:
-                belief = belief or method.start(problem)
+                belief = belief or problem.confined(method.start(problem))
                 forecast = method.forecast(belief, datum.window, problem)
             _require_sound(forecast, method, problem)
-            stage = "analysis"
-            if is_first and datum.observation.size:
+            stage, forecast = "analysis", problem.confined(forecast)
+            observation = problem.observed(datum.observation, forecast)
+            if is_first and observation.size:
                 is_first = False
-                refusal = _check_prior(method, forecast, datum.observation, problem)
-            belief = _analyse(method, forecast, datum.observation, problem)
+                refusal = _check_prior(method, forecast, observation, problem)
+            belief = _analyse(method, forecast, observation, problem)
             _require_sound(belief, method, problem)
+            belief = problem.confined(belief)
         except (np.linalg.LinAlgError, OverflowError, FloatingPointError, BlowUp) as error:
             if refusal:
                 raise refusal from None
@@ -126,9 +139,10 @@ def _model_fault(problem: Problem, belief: Belief | None, datum: Datum) -> str:
     members = [] if belief.members is None else (belief.members == before).all(axis=1)
     who = "the estimate" if np.array_equal(before, belief.mean) else "a state near the estimate"
     who = next((f"member {member}" for member in np.flatnonzero(members)), who)
-    worst = int(np.argmax(np.abs(after)))
+    worst, before = int(np.argmax(np.abs(after))), before * problem.scales
     return (
-        f"the model returned {after[worst]:g} in variable {worst} of {who}, whose values lay "
+        f"the model returned {(after * problem.scales)[worst]:g} in {problem.name_of(worst)} of "
+        f"{who}, whose values lay "
         f"between {before.min():.3g} and {before.max():.3g} at time {datum.window.time:.10g}"
     )
 
@@ -147,4 +161,5 @@ def _require_sound(belief: Belief, method: Filter, problem: Problem) -> None:
         )
     if not belief.mean.dot(belief.mean) < 1e200:
         worst = int(np.argmax(np.abs(belief.mean)))
-        raise BlowUp(f"variable {worst} of the estimate became {belief.mean[worst]:g}")
+        value = (belief.mean * problem.scales)[worst]
+        raise BlowUp(f"{problem.name_of(worst)} of the estimate became {value:g}")

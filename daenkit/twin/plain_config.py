@@ -5,6 +5,7 @@ from dataclasses import MISSING
 from typing import Any, cast
 
 from daenkit.assimilation.filter import Filter
+from daenkit.assimilation.model_error import ModelError
 from daenkit.assimilation.prior import Prior
 from daenkit.base.blame import explain
 from daenkit.base.errors import InputError, did_you_mean
@@ -28,6 +29,7 @@ CHOICES: dict[str, type[Component]] = {
 """Sections whose class is chosen by `_target_`, with the interface that it must have."""
 SECTIONS: dict[str, type[Component]] = {
     "prior": Prior,
+    "model_error": ModelError,
     "truth": Truth,
     "skill": Skill,
     "save": Save,
@@ -64,10 +66,11 @@ def _target_of(cls: type) -> str:
 
 def from_config(config: Config) -> Experiment:
     """Build what `config` describes. This imports the modules that its `_target_` keys name."""
-    known = [*CHOICES, *SECTIONS, *RUN_KEYS, *SHARED_KEYS]
+    known = [*CHOICES, *SECTIONS, *RUN_KEYS, *SHARED_KEYS, "estimate"]
     for key in config.keys() - set(known):
         raise InputError(f"unknown key {key}.{did_you_mean(key, known)}")
     parts = {key: config[key] for key in RUN_KEYS if key in config}
+    parts["estimate"] = config.get("estimate") or {}
     for group in (*CHOICES, *SECTIONS):
         if group in config and (group != "subspace" or parts["filter"].uses_subspace):
             parts[group] = build(group, config)

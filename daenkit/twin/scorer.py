@@ -6,6 +6,8 @@ import numpy as np
 
 from daenkit.assimilation.problem import Problem
 from daenkit.base.arrays import Array, Matrix, Vector
+from daenkit.models.model import variables_of
+from daenkit.observations.observation import Observation
 from daenkit.twin.experiment import Experiment
 from daenkit.twin.loop import Cycle
 from daenkit.twin.scores import (
@@ -14,6 +16,7 @@ from daenkit.twin.scores import (
     blind_scores,
     truth_scores,
 )
+from daenkit.twin.variable_scores import innovations, root_means, variable_scores
 from daenkit.twin.world import Datum
 
 _BY_OBSERVATION = ("innovation_mean", "innovation_rms", "innovation_ratio")
@@ -35,12 +38,16 @@ class Tally:
     skill_sums: Matrix
     """By lead: the sum of mean squared errors in row 0, and their number in row 1."""
     histogram: Array
+    parameters: Matrix | None = None
+    """The last estimates of the parameters in row 0, and their variances in row 1."""
 
 
 def trace_names(experiment: Experiment) -> tuple[str, ...]:
     """The scores of each cycle, in the order in which `Scorer.score` gives them."""
     with_truth = TRUTH_SCORES if experiment.has_truth else ()
-    return (*with_truth, *BLIND_SCORES, *experiment.filter.diagnostics)
+    is_bounded = experiment.frame and len(experiment.frame.model.members.limits.bounded)
+    clipped = ("clipped",) if is_bounded else ()
+    return (*with_truth, *BLIND_SCORES, *experiment.filter.diagnostics, *clipped)
 
 
 class Scorer:
@@ -49,19 +56,45 @@ class Scorer:
         self.problem = problem
         self.names = trace_names(experiment)
         self._diagnostics = tuple(experiment.filter.diagnostics)
-        self._pooled = [self.names.index(name) for name in _BY_OBSERVATION]
-        self._rms, self._count = map(self.names.index, ("innovation_rms", "obs_count"))
-        self._may_lack = np.isin(self.names, ("relative_error", *self._diagnostics))
+        self._counts_clips = "clipped" in self.names and "clipped" not in self._diagnostics
+        self._variables = variables = variables_of(experiment.model)
+        self.by_variable = self._lay_out(variable_scores(variables, experiment.has_truth))
+        """The columns of a cycle's scores that hold each score of the variables."""
+        self.width = max([len(self.names), *(part.stop for part in self.by_variable.values())])
+        self._scales = experiment.frame.variable_scales if experiment.frame and variables else 1.0
+        self._pooled, self._counts, self._rms = self._columns_by_observation()
+        self._may_lack = np.zeros(self.width, dtype=bool)
+        self._may_lack[: len(self.names)] = np.isin(
+            self.names, ("relative_error", *self._diagnostics)
+        )
         self._size = problem.grid.field_size
         self._first = experiment.first_scored
         self._transient = not experiment.model.climate_cycles
         self.tally = tally or self._empty_tally()
 
+    def _lay_out(self, scores: tuple[str, ...]) -> dict[str, slice]:
+        """The scores of a single variable that is not scaled are those of the whole state."""
+        count, first = len(self._variables), len(self.names)
+        if count == 1 and not self._variables.declared:
+            return {name: slice(k := self.names.index(name), k + 1) for name in scores}
+        return {
+            name: slice(first + k * count, first + (k + 1) * count) for k, name in enumerate(scores)
+        }
+
+    def _columns_by_observation(self) -> tuple[list[int], list[int], list[int]]:
+        """Those whose time means are over all observations, those of their counts, and the RMS."""
+        sets = [{name: [k] for k, name in enumerate(self.names)}]
+        if "obs_count" in self.by_variable:
+            sets.append({k: list(range(self.width)[part]) for k, part in self.by_variable.items()})
+        pairs = [(s[name], s["obs_count"]) for s in sets for name in _BY_OBSERVATION if name in s]
+        pooled, counts = ([k for part in parts for k in part] for parts in zip(*pairs, strict=True))
+        return pooled, counts, [k for columns in sets for k in columns["innovation_rms"]]
+
     def _empty_tally(self) -> Tally:
         has_climate = self.experiment.has_truth and not self._transient
         return Tally(
-            sums=np.zeros((2, len(self.names))),
-            counts=np.zeros((2, len(self.names))),
+            sums=np.zeros((2, self.width)),
+            counts=np.zeros((2, self.width)),
             reference=(
                 self.problem.free_run.climate()[0] if has_climate else self.problem.initial.mean
             ),
@@ -72,27 +105,60 @@ class Scorer:
         )
 
     def score(self, cycle: Cycle) -> tuple[float, ...]:
-        """This cycle's value of each of `names`."""
-        datum, tally = cycle.datum, self.tally
-        scores = blind_scores(cycle, self._size)
+        """This cycle's value of each of `names`, and then the columns of `by_variable`."""
+        datum, tally, problem, analysis = cycle.datum, self.tally, self.problem, cycle.analysis
+        observation = problem.observed(datum.observation, cycle.forecast)
+        predicted = cycle.forecast.predict(observation.operator)
+        scores, truth = blind_scores(analysis, observation, predicted, self._size), datum.truth
         if self._diagnostics:
-            scores += tuple(cycle.analysis.diagnostics.get(k, np.nan) for k in self._diagnostics)
-        if datum.truth is None:
+            scores += tuple(analysis.diagnostics.get(k, np.nan) for k in self._diagnostics)
+        if self._counts_clips:
+            scores += (problem.clips,)
+        forecast, reference = cycle.forecast.mean, tally.reference
+        if truth is not None:
+            if datum.number in (0, self._first):
+                tally.histogram = np.zeros(analysis.rank_bins, dtype=int)
+            if self._transient:
+                reference = tally.reference = self._advance(reference[None], datum)[0]
+            if self.experiment.frame:
+                truth = problem.nearest(truth / self.experiment.frame.state_scales, analysis.mean)
+                forecast, reference = (problem.nearest(x, truth) for x in (forecast, reference))
+            if self.experiment.skill.horizon and datum.number >= self._first:
+                self._follow_forecasts(cycle, truth)
+            scored = truth[: self._size], forecast, reference, tally.histogram, datum.number
+            scores = truth_scores(analysis, *scored) + scores
+        if self.width == len(scores):
             return scores
-        if datum.number in (0, self._first):
-            tally.histogram = np.zeros(cycle.analysis.rank_bins, dtype=int)
-        if self._transient:
-            tally.reference = self._advance(tally.reference[None], datum)[0]
-        if self.experiment.skill.horizon and datum.number >= self._first:
-            self._follow_forecasts(cycle, datum.truth)
-        reference = tally.reference
-        return truth_scores(cycle, datum.truth, reference, self._size, tally.histogram) + scores
+        return scores + self._of_variables(cycle, truth, reference, observation, predicted)
+
+    def _of_variables(
+        self,
+        cycle: Cycle,
+        truth: Vector | None,
+        reference: Vector,
+        observation: Observation,
+        predicted: tuple[Vector, Vector],
+    ) -> tuple[float, ...]:
+        variables, frame = self._variables, self.experiment.frame
+        squares = [np.ascontiguousarray(cycle.analysis.variance, float)]
+        if truth is not None:
+            squares += [(x[: len(truth)] - truth) ** 2 for x in (cycle.analysis.mean, reference)]
+        rows = [root_means(values, variables.edges) * self._scales for values in squares]
+        if frame and variables.declared:
+            misfits, scales = (
+                observation.values - predicted[0],
+                frame.gauge(cycle.datum.observation).scales,
+            )
+            expected = predicted[1] + observation.error.diagonal
+            observed = variables.at(observation.operator.indices)
+            rows += list(innovations(misfits, expected, scales, observed, len(variables)))
+        return tuple(np.concatenate(rows).tolist())
 
     def add(self, first_cycle: int, scores: Matrix) -> None:
         """Count a block of scores (cycle, name) towards the time means."""
         values, weights = scores.copy(), np.ones(scores.shape)
         values[:, self._rms] **= 2
-        weights[:, self._pooled] = scores[:, self._count, None]
+        weights[:, self._pooled] = scores[:, self._counts]
         # These are undefined in some cycles by their nature. Any other NaN spoils its mean.
         weights[np.isnan(values) & self._may_lack] = 0
         values = np.where(weights > 0, values * weights, 0.0)
@@ -104,9 +170,17 @@ class Scorer:
 
     def means(self, later_half: bool = False) -> dict[str, float]:
         """Time means after the burn-in."""
+        return dict(zip(self.names, self._means(later_half), strict=False))
+
+    def variable_means(self, later_half: bool = False) -> dict[str, Vector]:
+        """The same for each variable, in its own units."""
+        means = self._means(later_half)
+        return {name: means[part] for name, part in self.by_variable.items()}
+
+    def _means(self, later_half: bool) -> Vector:
         means = self.tally.sums[int(later_half)] / self.tally.counts[int(later_half)]
         means[self._rms] **= 0.5
-        return dict(zip(self.names, means, strict=True))
+        return means
 
     def forecast_rmse(self) -> Vector:
         """The RMS error of the free forecasts, by lead."""
@@ -116,7 +190,8 @@ class Scorer:
         tally, skill, now = self.tally, self.experiment.skill, cycle.datum.number
         states, launches = self._advance(tally.forecasts, cycle.datum), tally.launches
         leads = now - launches
-        tally.skill_sums[0, leads - 1] += np.mean((states - truth)[:, : self._size] ** 2, axis=1)
+        errors = self.problem.nearest(states, truth)[:, : self._size] - truth[: self._size]
+        tally.skill_sums[0, leads - 1] += np.mean(errors**2, axis=1)
         tally.skill_sums[1, leads - 1] += 1
         states, launches = states[leads < skill.horizon], launches[leads < skill.horizon]
         # Only launches that can be verified at every lead, so that all leads share their cases.

@@ -2,29 +2,34 @@
 
 import math
 
+from daenkit.assimilation.belief import Belief
 from daenkit.base.arrays import Array, Vector
 from daenkit.base.kernels import summing_kernel
-from daenkit.twin.loop import Cycle
+from daenkit.observations.observation import Observation
 
 TRUTH_SCORES = ("rmse", "rmse_forecast", "rmse_reference", "relative_error", "crps", "crps_fair")
 BLIND_SCORES = ("spread", "innovation_mean", "innovation_rms", "innovation_ratio", "obs_count")
 
 
-def blind_scores(cycle: Cycle, size: int) -> tuple[float, ...]:
-    """BLIND_SCORES, over the first `size` variables."""
-    observation = cycle.datum.observation
-    predicted, variance = cycle.forecast.predict(observation.operator)
-    innovations = _innovations(observation.values, predicted, variance, observation.error.diagonal)
-    return (_root_mean(cycle.analysis.variance, size), *innovations, observation.size)
+def blind_scores(
+    analysis: Belief, observation: Observation, predicted: tuple[Vector, Vector], size: int
+) -> tuple[float, ...]:
+    """BLIND_SCORES, over the first `size` variables. The forecast `predicted` the observation."""
+    innovations = _innovations(observation.values, *predicted, observation.error.diagonal)
+    return (_root_mean(analysis.variance, size), *innovations, observation.size)
 
 
 def truth_scores(
-    cycle: Cycle, truth: Vector, reference: Vector, size: int, histogram: Array
+    analysis: Belief,
+    truth: Vector,
+    forecast: Vector,
+    reference: Vector,
+    histogram: Array,
+    cycle: int,
 ) -> tuple[float, ...]:
-    """TRUTH_SCORES, over the first `size` variables. Adds the truth's ranks to `histogram`."""
-    analysis, truth = cycle.analysis, truth[:size]
-    errors = _errors(truth, analysis.mean, cycle.forecast.mean, reference)
-    return errors + analysis.verify(truth, histogram, cycle.datum.number)
+    """TRUTH_SCORES, over as many variables as `truth` has. Adds its ranks to `histogram`."""
+    errors = _errors(truth, analysis.mean, forecast, reference)
+    return errors + analysis.verify(truth, histogram, cycle)
 
 
 @summing_kernel

@@ -1,6 +1,7 @@
 """Whether the scores of a repeat can be taken at face value, and if not, why."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 LOST_INNOVATION_RATIO = 10.0
@@ -13,9 +14,17 @@ class Verdict(NamedTuple):
     reason: str = ""
 
 
-def judge(whole: Means, later_half: Means, has_climate: bool) -> Verdict:
-    """The verdict on a repeat that ran to its end, from its time means."""
-    spans = {"": whole, "in the later half, ": later_half}
+def judge(
+    whole: Means,
+    later_half: Means,
+    has_climate: bool,
+    variables: Mapping[str, tuple[Means, Means]] | None = None,
+) -> Verdict:
+    """The verdict on a repeat that ran to its end, from its time means and those of `variables`."""
+    spans: dict[str, Means] = {}
+    for name, (its_whole, its_half) in (variables or {}).items():
+        spans |= {f"for {name}, ": its_whole, f"for {name} in the later half, ": its_half}
+    spans |= {"": whole, "in the later half, ": later_half}
     for status, test in (("diverged", _divergence), ("overconfident", _overconfidence)):
         for span, means in spans.items():
             if reason := test(means, has_climate):
@@ -26,6 +35,16 @@ def judge(whole: Means, later_half: Means, has_climate: bool) -> Verdict:
     for name in (*needed, "spread"):
         if not math.isfinite(whole[name]):
             return Verdict("unscored", f"{name} is not finite in every cycle")
+    return Verdict("ok")
+
+
+def judge_parameter(name: str, mean: float, spread: float, truth: float, sigma: float) -> Verdict:
+    """The verdict on a parameter's last estimate, whose prior had the deviation `sigma`."""
+    if abs(mean - truth) > max(4 * spread, sigma / 4) and spread < sigma / 2:
+        return Verdict(
+            "overconfident",
+            f"{name} ends at {mean:.4g} +/- {spread:.2g}, and the truth has {truth:.4g}",
+        )
     return Verdict("ok")
 
 

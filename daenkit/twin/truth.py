@@ -12,8 +12,8 @@ from daenkit.base.arrays import Generator, Vector
 from daenkit.base.blame import noting
 from daenkit.base.errors import InputError, did_you_mean
 from daenkit.base.kernels import work_clock
-from daenkit.base.settings import Component, schema_of, setting
-from daenkit.models.model import Model
+from daenkit.base.settings import Component, late_value, schema_of, setting
+from daenkit.models.model import Model, variables_of
 from daenkit.observations.network import Network
 from daenkit.subspaces.snapshots import require_finite
 from daenkit.twin.nature_run import nature_run
@@ -45,9 +45,20 @@ class Truth(Component):
     path: str | None = setting(
         None, "A nature run (time, state) to take as the truth, or another result.", file=True
     )
+    noise: float = setting(
+        0.0,
+        "Add noise to the truth, whose covariance is this times model_error.covariance: the "
+        "filter's Q, if it equals beta.",
+        at_least=0,
+        late=True,
+    )
 
     def unused(self) -> set[str]:
-        return set() if self.path is None else {"start", "model"}
+        return set() if self.path is None else {"start", "model", "noise"}
+
+    @property
+    def noise_added(self) -> float:
+        return late_value(self, "noise") if self.path is None else 0.0
 
     def fingerprint(self) -> dict[str, Any]:
         """Without `model`, whose files only the model's class knows: see `model_fingerprint`."""
@@ -85,6 +96,7 @@ class Truth(Component):
         nature = self._model(problem.model).nature(rng)
         if self.start == "prior":
             start = problem.initial.mean + problem.initial.covariance.sample(rng, 1)[0]
+            start = variables_of(problem.model).limits.confined(start)
         else:
             with noting("It was to start the truth."):
                 start = nature.initial_state(rng)
@@ -103,6 +115,12 @@ class Truth(Component):
             return state
 
         return Follower(start, move)
+
+    def parameter(self, model: Model, name: str) -> float:
+        """The truth's value of a parameter, or NaN if it is not known or not one number."""
+        return (
+            self._model(model)._estimable().get(name, [np.nan])[0] if self.path is None else np.nan
+        )
 
     def _model(self, model: Model) -> Model:
         changes = dict(self.model)

@@ -1,7 +1,9 @@
 """The truth and the data of one twin. They do not depend on the filter."""
 
 import itertools
-from collections.abc import Iterator
+import logging
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,9 +13,14 @@ from daenkit.assimilation.problem import Problem, Window
 from daenkit.base.arrays import Vector
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.streams import Purpose, stream
+from daenkit.linalg.covariance import Covariance
+from daenkit.models.model import variables_of
 from daenkit.observations.observation import Observation
+from daenkit.observations.scaled import observed_angles
 from daenkit.twin.experiment import Experiment
 from daenkit.twin.truth import Follower
+
+log = logging.getLogger(__name__)
 
 
 class Datum(NamedTuple):
@@ -36,12 +43,18 @@ class Position:
 
 
 class World:
+    _was_outside = False
+
     def __init__(self, experiment: Experiment, problem: Problem, repeat: int) -> None:
         self.experiment, self.repeat = experiment, repeat
         self._nature = stream(experiment.seed, Purpose.TRUTH, repeat)
         self._errors = stream(experiment.seed, Purpose.OBSERVATION_ERRORS, repeat)
         has_truth = experiment.has_truth
-        self._follow = experiment.truth.follower(problem, self._nature) if has_truth else None
+        self._problem, self._variables = problem, variables_of(experiment.model)
+        self._follow = experiment.truth.follower(problem.plain, self._nature) if has_truth else None
+        self._noise: Covariance | None = None
+        if has_truth and (noise := experiment.truth.noise_added):
+            self._noise = experiment.model_error.times(noise, problem.state_run)
 
     @property
     def position(self) -> Position | None:
@@ -65,10 +78,38 @@ class World:
             window, previous = Window(previous * model.dt, step - previous), step
             if number < first:
                 continue
-            truth = self._follow(window) if self._follow else None
+            truth = self._truth(self._follow, window) if self._follow else None
             if truth is not None and not obs.measured:
                 observation = observation.with_values(self._observe(truth, observation, number))
             yield Datum(number, step * model.dt, window, truth, obs.as_assumed(observation))
+
+    def _truth(self, follow: Callable[[Window], Vector], window: Window) -> Vector:
+        problem, limits = self._problem, self._variables.limits
+        truth = follow(window)
+        if problem.plain is not problem:
+            problem.model_seconds += problem.plain.model_seconds
+            problem.plain.model_seconds = 0.0
+        if limits:
+            self._warn_if_outside(truth)
+        if self._noise is not None and window.steps and isinstance(follow, Follower):
+            share = self.experiment.model_error.share(problem.model, window.steps)
+            scales = problem.state_run.scales
+            noise = math.sqrt(share) * self._noise.sample(self._nature, 1)[0]
+            truth = follow.state = limits.confined(
+                truth + noise * (1 if scales is None else scales)
+            )
+        return limits.wrapped(truth)
+
+    def _warn_if_outside(self, truth: Vector) -> None:
+        variables = self._variables
+        for index in variables.limits.bounded[variables.limits.outside(truth)][:1]:
+            if not self._was_outside:
+                log.warning(
+                    "the truth takes %s to %.3g, beyond the bounds that the filter must keep. "
+                    "Check model.variables, and that the model itself keeps them.",
+                    *(variables.names[variables.at(index)], truth[index]),
+                )
+            self._was_outside = True
 
     def _observe(self, truth: Vector, instruments: Observation, cycle: int) -> Vector:
         obs, noise = self.experiment.obs, instruments.error.sample(self._errors, 1)[0]
@@ -80,4 +121,9 @@ class World:
                 f"the observations of the truth overflow at cycle {cycle}. "
                 "Choose another obs.operator."
             )
+        if len(self._variables.limits.angles):
+            limits = instruments.remember(
+                "angles", lambda: observed_angles(instruments.operator, self.experiment.model)
+            )
+            return limits.wrapped(values)
         return values

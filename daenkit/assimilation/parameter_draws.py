@@ -1,0 +1,55 @@
+"""Keeping chance out of what an ensemble says of its parameters, its last `count` numbers.
+
+A parameter stays as it is from cycle to cycle, so nothing renews the spread that it loses. Every
+random draw correlates with it by chance. A filter would read that as knowledge, and the parameter
+would freeze at a wrong value within some dozens of cycles.
+"""
+
+import math
+
+import numpy as np
+
+from daenkit.base.arrays import Matrix
+from daenkit.linalg.covariance import Covariance
+
+_ROUNDING = 1e-12
+
+
+def unrelated(draws: Matrix, members: Matrix, count: int) -> Matrix:
+    """`draws`, a row a member, less their sample correlation with the members' parameters."""
+    if not count:
+        return draws
+    values = members[:, -count:]
+    return _across(draws, _directions(values - values.mean(axis=0))[0], len(members) - 1)
+
+
+def matched(deviations: Matrix, covariance: Covariance, count: int, centred: bool) -> Matrix:
+    """Draws from `covariance`, changed so that all their moments with a parameter are exact.
+
+    The moments are about the draws' own mean if they are `centred`, and otherwise about zero.
+    """
+    if not count:
+        return deviations
+    size, degrees = deviations.shape[1], len(deviations) - centred
+    cross = covariance.apply(np.eye(count, size, size - count))
+    variances, axes = np.linalg.eigh(cross[:, -count:])
+    real = variances > _ROUNDING * max(variances[-1], 0)
+    whitening = axes[:, real] / np.sqrt(variances[real])
+    white, effects = deviations[:, -count:] @ whitening, whitening.T @ cross
+    U, turn = _directions(white - white.mean(axis=0) if centred else white)
+    rest = _across(deviations - white @ effects, U, degrees)
+    return rest + math.sqrt(degrees) * (U @ turn) @ effects
+
+
+def _directions(columns: Matrix) -> tuple[Matrix, Matrix]:
+    """U and V' of the `columns`' singular value decomposition, for the values that are not zero."""
+    if not np.isfinite(columns).all():
+        raise np.linalg.LinAlgError("a parameter is no longer finite")
+    U, values, V_t = np.linalg.svd(columns, full_matrices=False)
+    real = values > _ROUNDING * values.max(initial=0)
+    return U[:, real], V_t[real]
+
+
+def _across(draws: Matrix, U: Matrix, degrees: int) -> Matrix:
+    """The part of `draws` that is orthogonal to the columns of U, with the same variance."""
+    return (draws - U @ (U.T @ draws)) * math.sqrt(degrees / max(degrees - U.shape[1], 1))

@@ -1,0 +1,100 @@
+"""A problem in the units of a frame."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from daenkit.assimilation.belief import Belief, Gaussian
+from daenkit.assimilation.frame import Frame, Restated
+from daenkit.assimilation.problem import Problem
+from daenkit.base.arrays import Vector
+from daenkit.linalg.blocks import extended
+from daenkit.linalg.covariance import Covariance
+from daenkit.models.model import Model, variables_of
+from daenkit.observations.observation import Observation
+from daenkit.observations.scaled import ScaledNetwork
+from daenkit.subspaces.snapshots import FreeRun
+from daenkit.subspaces.subspace import Basis
+
+_LEAST_DRIFT = 1e-10
+"""The share of a parameter's prior variance in a Q that must have an inverse."""
+
+
+@dataclass(eq=False)
+class ScaledProblem(Problem):
+    """Its subspace is the state's with a direction for each parameter, and its Q their drift."""
+
+    frame: Frame = field(kw_only=True)
+    inverts_model_error: bool = field(default=False, kw_only=True)
+
+    @cached_property
+    def plain(self) -> Problem:
+        network = cast(ScaledNetwork, self.obs).network
+        plain = Problem(self.frame.given, network, self.prior, None, self.rng)
+        plain.free_run, plain.initial = self.frame.hidden, self.frame.given_prior
+        return plain
+
+    @property
+    def given_model(self) -> Model:
+        return self.frame.given
+
+    @property
+    def parameter_count(self) -> int:
+        return len(self.frame.parameters)
+
+    @cached_property
+    def free_run(self) -> FreeRun:
+        return self.frame.run
+
+    @property
+    def state_run(self) -> FreeRun:
+        return self.frame.state_run
+
+    @cached_property
+    def initial(self) -> Gaussian:
+        return self.frame.initial
+
+    @cached_property
+    def basis(self) -> Basis:
+        basis, count, size = self.state_basis, self.parameter_count, self.grid.state_size
+        if not count:
+            return basis
+        own = np.eye(count, size, size - count)
+        vectors = np.vstack([np.pad(basis.vectors, ((0, 0), (0, count))), own])
+        mean = np.append(basis.mean, self.initial.mean[-count:])
+        return dataclasses.replace(basis, vectors=vectors, mean=mean)
+
+    def _model_error(self, beta: float | None, steps: int) -> Covariance:
+        drifts = np.array([(p.drift / p.sigma) ** 2 for p in self.frame.parameters])
+        drifts *= self.errors.share(self.model, steps)
+        least = _LEAST_DRIFT * self.inverts_model_error
+        return extended(super()._model_error(beta, steps), np.maximum(drifts, least))
+
+    @property
+    def scales(self) -> Vector:
+        return self.frame.model.scales
+
+    def name_of(self, index: int) -> str:
+        variables, size = variables_of(self.frame.given), self.frame.given.grid.state_size
+        if index >= size:
+            return f"the parameter {self.frame.parameters[index - size].name}"
+        if not variables.declared:
+            return super().name_of(index)
+        return f"{variables.names[variables.at(np.array(index))]} (index {index})"
+
+    def observed(self, observation: Observation, forecast: Belief) -> Observation:
+        return self.frame.observed(observation, forecast)
+
+    def confined(self, belief: Belief) -> Belief:
+        belief, clips = self.frame.confined(belief)
+        self.clips += clips
+        return belief
+
+    def nearest(self, states: Vector, centre: Vector) -> Vector:
+        return self.frame.model.limits.nearest(states, centre)
+
+    def restated(self, belief: Belief) -> Belief:
+        return Restated(belief, self.frame)

@@ -1,0 +1,152 @@
+"""Time series from files, which drive a user's model."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from daenkit.base.arrays import Vector
+from daenkit.base.checks import spell
+from daenkit.base.errors import IncompatibleError, InputError
+from daenkit.base.settings import late_value
+from daenkit.inputs.dates import date_in
+from daenkit.inputs.series import read_series
+from daenkit.inputs.times import Clock, are_dates, seconds_in
+from daenkit.models.model import Model
+
+_SLACK = 1e-5
+"""The share of a step by which a time that was printed with few digits may be off."""
+
+
+@dataclass(frozen=True, eq=False)
+class Forcing:
+    key: str
+    times: Vector
+    """In model time, rising."""
+    values: Vector
+    holds: bool
+    """Whether a value lasts until the next. Otherwise a straight line joins them."""
+
+    @classmethod
+    def read(cls, key: str, source: str, dt: float, clock: Clock | None, holds: bool) -> "Forcing":
+        times, values, where = read_series(source, key)
+        if times is None:
+            times = dt * np.arange(len(values))
+        elif are_dates(times):
+            if clock is None:
+                raise InputError(
+                    f"{key}: {where(0)} has a date. Give the date of model time 0 and the length "
+                    f"of a unit of model time, as in model.start={str(times[0])[:10]} "
+                    "model.unit=1d."
+                )
+            times = clock.model_times(times)
+        if times[0] > _SLACK * dt:
+            raise IncompatibleError(
+                f"{key}: {where(0)} is at model time {times[0]:.10g}, and the run starts at 0. "
+                "Count its times from 0 or, for dates, move model.start."
+            )
+        first = max(0, int(np.searchsorted(times, _SLACK * dt)) - 1)
+        for row in first + np.flatnonzero(~np.isfinite(values[first:]))[:1]:
+            raise InputError(
+                f"{key}: {where(row)} has no value, and the model cannot run without one. Fill "
+                "the gap, or delete the row to have it bridged."
+            )
+        return cls(key, times[first:], values[first:], holds)
+
+    def steps(self, dt: float) -> int:
+        """How many steps from time 0 it can drive. A last value holds as long as the others."""
+        last = self.times[-1]
+        if self.holds and len(self.times) > 1:
+            last = max(last, 2 * last - self.times[-2] - dt)
+        return max(0, math.floor(last / dt + _SLACK) + 1)
+
+    def at(self, time: float, dt: float) -> float:
+        row = max(0, int(np.searchsorted(self.times, time + _SLACK * dt)) - 1)
+        if self.holds or time - self.times[row] <= _SLACK * dt:
+            return float(self.values[row])
+        return float(np.interp(time, self.times[row : row + 2], self.values[row : row + 2]))
+
+
+@dataclass(frozen=True, eq=False)
+class Forcings:
+    """The spin-up and other hidden runs may be longer than the record, and go round within it."""
+
+    series: Mapping[str, Forcing]
+    dt: float
+
+    @cached_property
+    def length(self) -> int:
+        """How many steps from time 0 all of them can drive."""
+        return min(forcing.steps(self.dt) for forcing in self.series.values())
+
+    def at(self, time: float) -> tuple[float, dict[str, float]]:
+        """The time within the record that stands for `time`, and each series' value then."""
+        if not self.series:
+            return time, {}
+        if not 0 <= (step := round(time / self.dt)) < self.length:
+            time = step % max(self.length, 1) * self.dt
+        return time, {name: forcing.at(time, self.dt) for name, forcing in self.series.items()}
+
+    def require(self, steps: int, way_out: str) -> None:
+        """Refuse a run of `steps` steps that the record does not cover."""
+        for forcing in self.series.values():
+            if (covered := forcing.steps(self.dt)) < steps:
+                raise IncompatibleError(
+                    f"{forcing.key} drives the model until time {covered * self.dt:.10g}, and the "
+                    f"run goes on until {steps * self.dt:.10g}. {way_out}"
+                )
+
+    def require_cycles(self, steps: Callable[[], Iterator[int]], cycles: int) -> None:
+        """`steps` gives the model steps from time 0 to each cycle."""
+        if not self.series:
+            return
+        ends = np.fromiter(itertools.islice(steps(), cycles), int)
+        covered = int(np.searchsorted(ends, self.length, side="right"))
+        fewer = f"Set cycles={covered} or, with obs=file, drop the later observations."
+        self.require(int(ends[-1]), fewer if covered else "Give a longer record.")
+
+
+def forcings_of(model: Model) -> Forcings:
+    """Those of a model that has the settings forcings, between, start, unit and parameters."""
+    series = {}
+    for name, source in late_value(model, "forcings").items():
+        key = f"model.forcings.{name}"
+        if not isinstance(source, str):
+            raise InputError(
+                f"{key}={spell(source)} is not valid. Give FILE:COLUMN, or put a constant in "
+                "model.parameters."
+            )
+        if name in getattr(model, "parameters", ()):
+            raise InputError(f"{name} is in both model.forcings and model.parameters. Keep one.")
+        holds = late_value(model, "between") == "hold"
+        series[name] = Forcing.read(key, source, model.dt, _clock(model), holds)
+    return Forcings(series, model.dt)
+
+
+def dated_like(model: Model, obs: Any) -> Model:
+    """`model` with the clock of the network `obs`, if it has forcings and that has a clock."""
+    if not late_value(model, "forcings") or obs.clock is None:
+        return model
+    given = {name: late_value(model, name) or getattr(obs, name) for name in ("start", "unit")}
+    dated = model.changed(**given)
+    if dataclasses.replace(obs.clock, date_format=None) != _clock(dated):
+        raise IncompatibleError(
+            f"model.start={given['start']} and model.unit={given['unit']} differ from obs.start "
+            "and obs.unit, which would shift the forcings against the data. Give only the latter."
+        )
+    return dated
+
+
+def _clock(model: Model) -> Clock | None:
+    start, unit = (late_value(model, name) for name in ("start", "unit"))
+    if start is None or unit is None:
+        return None
+    date, seconds = date_in(start), seconds_in(unit)
+    if date is None or seconds is None:
+        raise InputError("model.start or model.unit is not valid. Write them as 2024-01-31 and 6h.")
+    return Clock(date, seconds, None)

@@ -11,12 +11,14 @@ from daenkit.assimilation.filter import ModelErrorFilter
 from daenkit.assimilation.inflation import inflated
 from daenkit.assimilation.parameter_draws import matched, unrelated
 from daenkit.assimilation.problem import Problem, Window
+from daenkit.assimilation.two_stage import two_stage
 from daenkit.base.arrays import Matrix
 from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import setting
 from daenkit.linalg.covariance import Covariance, Diagonal, LowRankPlus
 from daenkit.observations.observation import Observation
+from daenkit.observations.operators import LinearOperator
 
 
 class EnsembleFilter(ModelErrorFilter):
@@ -32,6 +34,11 @@ class EnsembleFilter(ModelErrorFilter):
     @abstractmethod
     def update(self, ensemble: Ensemble, observation: Observation, problem: Problem) -> Matrix:
         """The analysis members, before inflation. `observation` is not empty."""
+
+    @property
+    def in_two_stages(self) -> bool:
+        """Whether parameters need `two_stage`: the gain is not that of the plain covariance."""
+        return getattr(self, "cutoff", None) is not None
 
     def check(self, problem: Problem) -> None:
         super().check(problem)
@@ -56,7 +63,13 @@ class EnsembleFilter(ModelErrorFilter):
     ) -> Ensemble | Pending:
         if not observation.size:
             return belief
-        members = self.update(belief, observation, problem)
+        count = problem.parameter_count
+        if count and self.in_two_stages and isinstance(observation.operator, LinearOperator):
+            members = two_stage(
+                lambda *both: self.update(*both, problem), belief, observation, count
+            )
+        else:
+            members = self.update(belief, observation, problem)
         if (found := getattr(members, "shape", None)) != belief.members.shape:
             raise InputError(
                 f"{type(self).__name__}.update returned {found or type(members).__name__}. Return "

@@ -29,7 +29,7 @@ class Filter(Component, ABC):
     uses_subspace: ClassVar[bool] = False
     inverts_model_error: ClassVar[bool] = False
     estimates_parameters: ClassVar[bool] = True
-    """False if its gain has no covariance between the state and what lies on no grid."""
+    """False if its covariance is fixed, and so never ties a parameter to the state."""
     loses_tiny_errors: ClassVar[Literal["never", "if repeated", "always"]] = "if repeated"
     """When round-off spoils the analysis if an error is under about 3e-6 of the forecast's spread.
 

@@ -66,7 +66,7 @@ class ModeFilter(ModelErrorFilter):
 
     def first_modes(self, problem: Problem) -> Truncation:
         """The leading eigenvectors of the prior's covariance (eq. 21)."""
-        return truncate(problem.initial.covariance, self.r, problem.rng)
+        return truncate(problem.initial.covariance, self.r, problem.rng, problem.parameter_count)
 
     def forecast_modes(
         self, belief: Modal, window: Window, problem: Problem
@@ -85,8 +85,13 @@ class ModeFilter(ModelErrorFilter):
         L -= mean
         L /= h
         Q = problem.model_error(self.beta, window.steps)
-        return mean, truncate(LowRankPlus(L, Q), self.r, problem.rng)
+        return mean, truncate(LowRankPlus(L, Q), self.r, problem.rng, problem.parameter_count)
 
-    def analyse_modes(self, L: Matrix, observed: Matrix, K: SVDGain) -> Truncation:
+    def analyse_modes(
+        self, L: Matrix, observed: Matrix, K: SVDGain, problem: Problem | None = None
+    ) -> Truncation:
         """Eqs. 29 and 30, which hold for any gain: [(I - K H) L, K R^1/2], cut back to r modes."""
-        return truncate_factor(np.concatenate([L - K(observed), K.noise_factor]), self.r)
+        F = np.concatenate([L - K(observed), K.noise_factor])
+        if problem and problem.parameter_count:
+            return truncate(LowRank(F), self.r, problem.rng, problem.parameter_count)
+        return truncate_factor(F, self.r)

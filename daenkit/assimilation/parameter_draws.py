@@ -20,7 +20,7 @@ def unrelated(draws: Matrix, members: Matrix, count: int) -> Matrix:
     if not count:
         return draws
     values = members[:, -count:]
-    return _across(draws, _directions(values - values.mean(axis=0))[0], len(members) - 1)
+    return _across(draws, principal_axes(values - values.mean(axis=0))[0], len(members) - 1)
 
 
 def matched(deviations: Matrix, covariance: Covariance, count: int, centred: bool) -> Matrix:
@@ -36,12 +36,12 @@ def matched(deviations: Matrix, covariance: Covariance, count: int, centred: boo
     real = variances > _ROUNDING * max(variances[-1], 0)
     whitening = axes[:, real] / np.sqrt(variances[real])
     white, effects = deviations[:, -count:] @ whitening, whitening.T @ cross
-    U, turn = _directions(white - white.mean(axis=0) if centred else white)
+    U, turn = principal_axes(white - white.mean(axis=0) if centred else white)
     rest = _across(deviations - white @ effects, U, degrees)
     return rest + math.sqrt(degrees) * (U @ turn) @ effects
 
 
-def _directions(columns: Matrix) -> tuple[Matrix, Matrix]:
+def principal_axes(columns: Matrix) -> tuple[Matrix, Matrix]:
     """U and V' of the `columns`' singular value decomposition, for the values that are not zero."""
     if not np.isfinite(columns).all():
         raise np.linalg.LinAlgError("a parameter is no longer finite")

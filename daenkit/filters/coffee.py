@@ -71,7 +71,7 @@ class COFFEE(ModeFilter):
         H = observation.operator.linearised(x)
         K = SVDGain(self._moving(belief), H(belief.factor), observation.error)
         mean = x + K(observation.values - observation.operator(x))
-        truncation = self.analyse_modes(L, H(L), K)
+        truncation = self.analyse_modes(L, H(L), K, problem)
         return self._belief(mean, truncation, E - K(H(E)), problem)
 
     def _moving(self, belief: Modal) -> Matrix:

@@ -90,7 +90,7 @@ class POEnKF(ModeFilter):
             members = members + K(observation.values + errors - errors.mean(axis=0) - predicted)
         mean = x + K(observation.values - observation.operator(x))
         if self.r:
-            L = self.analyse_modes(L, H(L), K).modes
+            L = self.analyse_modes(L, H(L), K, problem).modes
         if members is None:
             return self._belief(mean, L, None)
         return Pending(lambda factor: self._belief(mean, factor * L, inflated(members, factor)))

@@ -37,7 +37,7 @@ class RRSQRT(ModeFilter):
         observed = observation.operator.linearised(x)(L)
         K = SVDGain(L, observed, observation.error)
         mean = x + K(observation.values - observation.operator(x))
-        return _belief(mean, self.analyse_modes(L, observed, K).modes)
+        return _belief(mean, self.analyse_modes(L, observed, K, problem).modes)
 
 
 def _belief(mean: Vector, modes: Matrix) -> Modal:

@@ -7,6 +7,7 @@ import numpy as np
 
 from daenkit.assimilation.belief import Ensemble
 from daenkit.assimilation.ensemble import EnsembleFilter
+from daenkit.assimilation.parameter_draws import unrelated
 from daenkit.assimilation.problem import Problem
 from daenkit.base.arrays import Array, Matrix
 from daenkit.base.settings import setting
@@ -23,7 +24,7 @@ class SpectralEnKF(EnsembleFilter):
     """Perturbed observations, with C = F' D F in the gain in place of the sample covariance."""
 
     name = "spectral_enkf"
-    estimates_parameters = False
+    in_two_stages = True
     vague_limits = 1e11, 1e26  # It adds R to H C H', singular if a place is observed twice.
 
     fit: Literal["none", "least_squares", "likelihood"] = setting(
@@ -53,7 +54,8 @@ class SpectralEnKF(EnsembleFilter):
             return np.concatenate(parts, axis=-1)
 
         H, R = observation.operator.linearised(ensemble.mean), observation.error
-        errors = R.sample(problem.rng, self.N_ens)
+        draws = R.sample(problem.rng, self.N_ens)
+        errors = unrelated(draws, ensemble.members, problem.parameter_count)
         perturbed = observation.values + errors - errors.mean(axis=0)
         innovations = perturbed - observation.operator(ensemble.members)
         if H.size * grid.state_size <= DIRECT_LIMIT:

@@ -40,25 +40,31 @@ class Truncation:
     """Orthogonal rows, longest first: eigenvectors times the roots of their eigenvalues."""
     dropped: Matrix
     unexplained: Unexplained | None = None
+    spared: int = 0
+    """The last variables, which the two parts lack, as nothing was cut from them."""
 
     def sample_cut(self, rng: Generator, count: int) -> Matrix:
         """`count` draws whose covariance is the whole less L' L."""
         draws = LowRank(self.dropped).sample(rng, count)
         if self.unexplained is not None:
             draws += self.unexplained.sample(rng, count)
-        return draws
+        return np.pad(draws, ((0, 0), (0, self.spared))) if self.spared else draws
 
 
-def truncate(covariance: Covariance, rank: int, rng: Generator) -> Truncation:
+def truncate(covariance: Covariance, rank: int, rng: Generator, spared: int = 0) -> Truncation:
     """At most `rank` leading modes of F' F + B, with no square root of a full-rank B.
 
     They are exact if B is zero or a multiple of the identity, or if there is no F and B is
     diagonal, or if `rank` is the size. Modes plus cut are the whole covariance in every case.
+
+    The last `spared` variables, which B must keep apart from all others, get a further mode each.
     """
     factors = [np.empty((0, covariance.size))]
     while isinstance(covariance, LowRankPlus):
         factors.append(covariance.factor)
         covariance = covariance.base
+    if spared and rank:
+        return _truncate_sparing(np.concatenate(factors), covariance, rank, rng, spared)
     if isinstance(covariance, LowRank):
         return truncate_factor(np.concatenate([*factors, covariance.factor]), rank)
     F, variances = np.concatenate(factors), covariance.diagonal
@@ -88,6 +94,26 @@ def directions(modes: Matrix) -> Matrix:
     variances = np.vecdot(modes, modes)
     real = variances > _ROUNDING * variances.max(initial=0)
     return modes[real] / np.sqrt(variances[real])[:, None]
+
+
+def _truncate_sparing(
+    F: Matrix, B: Covariance, rank: int, rng: Generator, count: int
+) -> Truncation:
+    """Keep all that the last `count` variables explain, and truncate the covariance given them."""
+    size = B.size - count
+    if isinstance(B, LowRank):
+        F, B = np.concatenate([F, B.factor]), Diagonal(np.zeros(B.size))
+    F = np.concatenate([F, np.sqrt(B.diagonal[size:, None]) * np.eye(count, B.size, size)])
+    _require_finite(F)
+    U, values, _ = thin_svd(F[:, size:])
+    U = U[:, values > _ROUNDING * values.max()]
+    explained = U.T @ F
+    given = LowRankPlus((F - U @ explained)[:, :size], B.subset(np.arange(B.size) < size))
+    rest = truncate(given, min(rank, size), rng)
+    modes = np.concatenate([np.pad(rest.modes, ((0, 0), (0, count))), explained])
+    return Truncation(
+        truncate_factor(modes, len(modes)).modes, rest.dropped, rest.unexplained, count
+    )
 
 
 def _truncate_shifted(F: Matrix, B: Covariance, rank: int, rng: Generator) -> Truncation:

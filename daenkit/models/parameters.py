@@ -29,10 +29,10 @@ class Parameter:
 
 
 def parameters_of(estimate: dict[str, Any], model: Model) -> tuple[Parameter, ...]:
-    """The entries of the section `estimate`, in the order of their names."""
+    """The entries of the section `estimate`."""
     known = model._estimable() if estimate else {}
     parameters = []
-    for name, entry in sorted(estimate.items(), key=str):
+    for name, entry in estimate.items():
         if name not in known:
             choice = f"Choose from {', '.join(known)}." if known else ""
             way_out = choice or "Give it a value in model.parameters, or make it a float setting."

@@ -175,6 +175,8 @@ class Experiment(Component):
             name: value.fingerprint() if isinstance(value, Component) else value
             for name, value in self.settings().items()
         }
+        if self.estimate:  # A hash sorts the keys of a mapping.
+            marks["estimate.order"] = list(self.estimate)
         if self.has_truth and (nature := self.truth.model_fingerprint(self.model)):
             marks["truth.model"] = nature
         return marks

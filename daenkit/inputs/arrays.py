@@ -8,10 +8,11 @@ import numpy as np
 
 from daenkit.base.arrays import Array, Matrix
 from daenkit.base.errors import InputError, ShapeError
-from daenkit.inputs.containers import Variable, open_container
+from daenkit.inputs.containers import open_container
 from daenkit.inputs.file_cache import read_once
 from daenkit.inputs.header import HEADER, warn_of_row_labels, without_header
 from daenkit.inputs.text_matrix import read_text_matrix
+from daenkit.inputs.variable import Variable
 
 Shape = tuple[int | None, ...]
 

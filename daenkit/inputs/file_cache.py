@@ -1,7 +1,8 @@
 """Reading each file once a process, however many jobs of a sweep name it."""
 
+import contextlib
 import os
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any, TypeVar
 
 from daenkit.base.errors import InputError
@@ -24,18 +25,25 @@ def read_once(source: str, key: str, purpose: Hashable, read: Callable[[str, str
     digest = file_digest(path, key)
     mark = (digest, path, part, purpose)
     if mark not in _kept:
-        try:
+        with naming(key):
             outcome = read(path, part)
-        except InputError as error:
-            if str(error).startswith(f"{key}: "):
-                raise
-            raise type(error)(f"{key}: {error}") from None
         require_digest(path, key, digest)
         _kept[mark] = os.path.getsize(path), outcome
         while len(_kept) > _MOST_KEPT or _hold_too_much():
             del _kept[next(iter(_kept))]
     _kept[mark] = _kept.pop(mark)
     return _kept[mark][1]
+
+
+@contextlib.contextmanager
+def naming(key: str) -> Iterator[None]:
+    """Errors in the input gain the setting's name."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(f"{key}: "):
+            raise
+        raise type(error)(f"{key}: {error}") from None
 
 
 def _hold_too_much() -> bool:

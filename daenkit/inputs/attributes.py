@@ -25,10 +25,10 @@ class Attributes(Mapping[str, Any]):
         return name in self._stored
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._stored)
+        return (name for name in self._stored if name != "_NCProperties")  # The library's stamp.
 
     def __len__(self) -> int:
-        return len(self._stored)
+        return sum(1 for _ in self)
 
 
 def as_text(value: Any) -> str:

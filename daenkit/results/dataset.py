@@ -9,12 +9,14 @@ import numpy as np
 import xarray
 
 from daenkit.base.arrays import Array
+from daenkit.inputs.attributes import Attributes
 from daenkit.inputs.observations import axis_names
 from daenkit.inputs.times import date_in, seconds_in
 
 
 def dataset_of(file: h5py.File, names: frozenset[str]) -> xarray.Dataset:
-    config, grid = (json.loads(file.attrs[name]) for name in ("config", "grid"))
+    attributes = dict(Attributes(file.attrs))
+    config, grid = (json.loads(attributes[name]) for name in ("config", "grid"))
     axes = _field_axes(grid)
     size = math.prod(axes.values())
     variables: dict[str, Any] = {}
@@ -22,7 +24,7 @@ def dataset_of(file: h5py.File, names: frozenset[str]) -> xarray.Dataset:
         stored = file[name]
         values = np.asarray((stored.asstr() if stored.dtype.kind == "O" else stored)[()])
         dims = [axis[0].name[1:] if len(axis) else name for axis in stored.dims]
-        about = {"long_name": stored.attrs["long_name"].decode()}
+        about = {"long_name": Attributes(stored.attrs)["long_name"]}
         if "state" not in dims:
             variables[name] = dims, values, about
             continue
@@ -32,7 +34,7 @@ def dataset_of(file: h5py.File, names: frozenset[str]) -> xarray.Dataset:
         variables[name] = [*dims[:at], *axes, *dims[at + 1 :]], field.reshape(shape), about
         if extras.size:
             variables[f"{name}_extra"] = [*dims[:at], "extra", *dims[at + 1 :]], extras, about
-    data = xarray.Dataset(variables, attrs=dict(file.attrs))
+    data = xarray.Dataset(variables, attrs=attributes)
     units = {"units": "grid points"} if grid["spatial"] else {}
     places = {a: (a, np.arange(n), {} if a == "layer" else units) for a, n in axes.items()}
     data = data.assign_coords(places | {"cycle": np.arange(data.sizes["cycle"])}).set_coords("time")

@@ -16,6 +16,7 @@ import numpy as np
 from daenkit.base.arrays import Array, Vector
 from daenkit.base.errors import InputError
 from daenkit.base.version import VERSION
+from daenkit.inputs.attributes import Attributes
 from daenkit.results.format import FORMAT_VERSION, LABELS, SCORES, is_bare_dimension
 
 if TYPE_CHECKING:
@@ -68,7 +69,7 @@ class Result:
     @property
     def attributes(self) -> dict[str, Any]:
         with _opened(self.path) as file:
-            return dict(file.attrs)
+            return dict(Attributes(file.attrs))
 
     @property
     def status_reasons(self) -> list[str]:
@@ -111,7 +112,7 @@ def open_result(path: str | os.PathLike[str]) -> Result:
     """Read a result's header. Raises InputError for a damaged, foreign or newer file."""
     path = Path(path)
     with _opened(path) as file:
-        attributes = file.attrs
+        attributes = Attributes(file.attrs)
         version = attributes.get("format_version")
         if not isinstance(version, int | np.integer) or "daenkit_version" not in attributes:
             raise InputError(f"{path} is an HDF5 file, but not a daenkit result.")

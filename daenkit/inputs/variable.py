@@ -35,14 +35,17 @@ class Variable:
         """The values as floats, unpacked by NetCDF's conventions, with NaN for fill values."""
         return self._unpack(self._stored(index))
 
+    def words(self) -> list[str]:
+        """The values of a variable that `is_text`."""
+        return [as_text(word).strip() for word in _joined(self._stored(())).ravel()]
+
     def times(self, date_format: str | None = None) -> Array:
         """The values as model times or dates."""
         stored = self._stored(())
         if stored.dtype.kind == "M":
             return stored.astype("datetime64[us]")
         if stored.dtype.kind in "SUO":
-            if stored.dtype == "S1" and stored.ndim == 2:  # NetCDF-3 has only characters.
-                stored = np.array([b"".join(row) for row in stored])
+            stored = _joined(stored)
             cells, reader = list(map(as_text, stored.ravel())), NumberReader(self.source, ",")
             entries = range(len(cells))
             times = times_in_cells(self.source, cells, entries, reader, date_format, "entry")
@@ -58,3 +61,9 @@ class Variable:
 
     def _unpack(self, stored: Array) -> Array:
         return unpack(stored, self.attributes, self.source, default_fill=bool(self.dimensions))
+
+
+def _joined(text: Array) -> Array:
+    """NetCDF-3 has only characters, so a word takes a row."""
+    is_split = text.dtype == "S1" and text.ndim == 2
+    return np.array([b"".join(row) for row in text]) if is_split else text

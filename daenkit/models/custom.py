@@ -292,7 +292,7 @@ class Custom(Model):
             raise InputError(f"model.initial has {len(start)} values. Give one, or {size}.")
         variables = variables_of(self)
         if isinstance(start, str):
-            mean = read_array(start, "model.initial", (size,))
+            mean = read_array(start, "model.initial", (size,), self.grid.shape)
         elif isinstance(start, dict):
             mean = variables.state_of(start, "model.initial")
         else:

@@ -10,6 +10,7 @@ from daenkit.base.settings import setting
 from daenkit.inputs.arrays import read_array
 from daenkit.inputs.containers import open_container
 from daenkit.inputs.file_cache import read_once
+from daenkit.models.grid import Grid
 from daenkit.models.model import Model
 from daenkit.subspaces.snapshots import FreeRun
 from daenkit.subspaces.subspace import Basis, Subspace
@@ -82,12 +83,13 @@ class FileSubspace(Subspace):
         return np.full(grid.state_size, self.mean)
 
     def _stored(self, model: Model) -> Basis:
-        size = model.grid.state_size
-        return read_once(self._source, "subspace.path", ("basis", size), partial(_read, size))
+        grid = model.grid
+        return read_once(self._source, "subspace.path", ("basis", grid), partial(_read, grid))
 
 
-def _read(size: int, path: str, part: str) -> Basis:
+def _read(grid: Grid, path: str, part: str) -> Basis:
     """Eigenvalues that the file does not give are NaN."""
+    size = grid.state_size
     beside: dict[str, Array] = {}
     with open_container(path, part) as container:
         if container and part in ("", "basis"):
@@ -99,12 +101,13 @@ def _read(size: int, path: str, part: str) -> Basis:
                 )
             beside = {name: stored[name].numbers() for name in _BESIDE if name in stored}
     source = f"{path}:{part}" if part else path
-    vectors = _orthonormal_rows(read_array(source, "subspace.path", (size, None), usual="basis"))
+    columns = read_array(source, "subspace.path", (size, None), grid.shape, usual="basis")
+    vectors = _orthonormal_rows(columns)
     if not len(vectors):
         raise InputError(f"the first column of {path} is zero. Delete it.")
     mean = np.zeros(size)
     if "subspace_mean" in beside:
-        mean = read_array(f"{path}:subspace_mean", "subspace.path", (size,))
+        mean = read_array(f"{path}:subspace_mean", "subspace.path", (size,), grid.shape)
     eigenvalues = beside.get("subspace_eigenvalues", np.full(len(vectors), np.nan)).ravel()
     total = np.sum(beside.get("subspace_total_variance", eigenvalues))
     return Basis(vectors, eigenvalues, float(total), mean)

@@ -8,10 +8,11 @@ import numpy as np
 
 from daenkit.base.arrays import Vector
 from daenkit.base.errors import IncompatibleError, InputError
-from daenkit.inputs.arrays import Wanted, require_finite_entries
+from daenkit.inputs.arrays import require_finite_entries
 from daenkit.inputs.file_cache import read_once
 from daenkit.inputs.times import Clock, steps_at
 from daenkit.inputs.trajectory import Trajectory, read_trajectory
+from daenkit.inputs.wanted import Wanted
 from daenkit.models.model import Model
 
 log = logging.getLogger(__name__)

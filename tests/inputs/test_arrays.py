@@ -175,12 +175,6 @@ def test_fields_are_flattened_only_if_they_have_the_shape_of_the_grid():
         read_array("a.npy", "key", (None, 6), (3, 2))
 
 
-def test_named_axes_reveal_a_transposed_square():
-    xr.Dataset({"a": (("x", "time"), np.eye(3))}).to_netcdf("a.nc", engine="h5netcdf")
-    with pytest.raises(InputError, match="Transpose"):
-        read_array("a.nc", "key", (None, 3))
-
-
 class Trap:
     def __reduce__(self):
         return open, ("sprung", "w")

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from daenkit.base.arrays import Array, Vector
-from daenkit.base.errors import InputError
+from daenkit.base.errors import InputError, ShapeError
 from daenkit.inputs.axes import Axis, grid_order
 
 log = logging.getLogger(__name__)
@@ -69,7 +69,7 @@ def order_on(source: str, axes: list[Axis], grid: list[Axis]) -> list[int]:
                 free.remove(k)
     if len(found) < len(grid):
         theirs, wanted = (", ".join(axis.name for axis in each) for each in (axes, grid))
-        raise InputError(
+        raise ShapeError(
             f"{source} has the axes ({theirs}), and the model's grid has ({wanted}). "
             "Give a field on that grid."
         )
@@ -147,7 +147,8 @@ def _other_points(source: str, theirs: Axis, ours: Axis) -> InputError:
         return f"{len(axis.values)} points{'' if axis.numbered else span} along {axis.name}"
 
     same = described(theirs) == described(ours)
-    return InputError(
+    error = InputError if len(theirs.values) == len(ours.values) else ShapeError
+    return error(
         f"{source} has {described(theirs)}, and the model's grid has "
         f"{'others between the same ends' if same else described(ours)}. "
         "Interpolate it to that grid."

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from daenkit import InputError
+from daenkit.base.errors import ShapeError
 from daenkit.inputs.arrays import read_array
 from daenkit.inputs.axes import Axis, Layout
 from daenkit.inputs.trajectory import read_trajectory
@@ -81,6 +82,11 @@ def test_lengths_are_compared_in_one_unit(netcdf):
 def test_a_field_on_other_points_is_refused(netcdf, name, points, message):
     with pytest.raises(InputError, match=message):
         state(netcdf(a=(f"{name} lon", FIELD), **{name: (name, points)}), GLOBE)
+
+
+def test_a_matrix_is_of_the_wrong_shape_for_a_field_so_that_callers_may_try_it_as_one(netcdf):
+    with pytest.raises(ShapeError):
+        state(netcdf(a=("row column", np.eye(9))), GLOBE)
 
 
 def test_stations_are_found_by_their_places(netcdf):

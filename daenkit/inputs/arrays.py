@@ -162,8 +162,8 @@ def fit_text(
     view = _view(block, values.shape, wanted, hint)
     if wanted.shape[-1] is None and not wanted.square:
         warn_of_row_labels(path, text)
-    values, where_fitted = _valid_part(values.reshape(view), where, wanted)
-    return values, text.times, where_fitted
+    fitted, where_fitted = _valid_part(values.reshape(view), where, wanted)
+    return fitted, text.times, where_fitted
 
 
 def _view(source: str, shape: tuple[int, ...], wanted: Wanted, hint: str = "") -> tuple[int, ...]:

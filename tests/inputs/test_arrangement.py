@@ -109,6 +109,9 @@ def test_land_is_dropped_and_a_gap_at_sea_is_refused(netcdf, axes):
     path = netcdf(a=("lon mode lat", RUN.transpose(2, 0, 1)))
     assert_array_equal(read_array(path, "key", (6, None), (3, 3), layout=layout), RUN[:, SEA].T)
     field[2, 1] = np.nan
+    np.savetxt("whole.txt", field)
+    with pytest.raises(InputError, match="line 3, number 2, which is a point of the state, is"):
+        state("whole.txt", layout, 6)
     with pytest.raises(InputError, match=r"entry \[1, 2\], which is a point of the state, is miss"):
         state(netcdf(a=("lon lat", field.T)), layout, 6)
 

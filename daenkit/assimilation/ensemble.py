@@ -65,9 +65,7 @@ class EnsembleFilter(ModelErrorFilter):
             return belief
         count = problem.parameter_count
         if count and self.in_two_stages and isinstance(observation.operator, LinearOperator):
-            members = two_stage(
-                lambda *both: self.update(*both, problem), belief, observation, count
-            )
+            members = two_stage(lambda e, o: self.update(e, o, problem), belief, observation, count)
         else:
             members = self.update(belief, observation, problem)
         if (found := getattr(members, "shape", None)) != belief.members.shape:

@@ -1,6 +1,5 @@
 """The interface of a filter."""
 
-import copy
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property
@@ -10,7 +9,7 @@ from daenkit.assimilation.adjustments import Adjustments, Pending, adjustment
 from daenkit.assimilation.belief import Belief
 from daenkit.assimilation.problem import Problem, Window
 from daenkit.base.errors import IncompatibleError
-from daenkit.base.settings import Component, setting
+from daenkit.base.settings import Component, setting, with_settings
 from daenkit.models.model import Model
 from daenkit.observations.observation import Observation
 
@@ -58,6 +57,10 @@ class Filter(Component, ABC):
         """This filter with the defaults that depend on `model` filled in, for the record."""
         return self
 
+    def for_scaled_units(self) -> "Filter":
+        """The same for the defaults that differ with declared variables or estimated parameters."""
+        return self
+
     def check(self, problem: Problem) -> None:
         """Raise IncompatibleError, at no cost, unless this filter can run on `problem`.
 
@@ -93,11 +96,7 @@ class ModelErrorFilter(Filter):
 
     def with_default_beta(self, beta: float) -> "ModelErrorFilter":
         """This filter with another `beta`, unless it was given one."""
-        if self.beta is not _USUAL_BETA:
-            return self
-        changed = copy.copy(self)
-        object.__setattr__(changed, "beta", beta)
-        return changed
+        return with_settings(self, beta=beta) if self.beta is _USUAL_BETA else self
 
     def conditioned(
         self, belief: Any, observation: Observation, problem: Problem

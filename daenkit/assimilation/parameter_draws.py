@@ -31,14 +31,22 @@ def matched(deviations: Matrix, covariance: Covariance, count: int, centred: boo
     if not count:
         return deviations
     size, degrees = deviations.shape[1], len(deviations) - centred
-    cross = covariance.apply(np.eye(count, size, size - count))
-    variances, axes = np.linalg.eigh(cross[:, -count:])
-    real = variances > _ROUNDING * max(variances[-1], 0)
-    whitening = axes[:, real] / np.sqrt(variances[real])
-    white, effects = deviations[:, -count:] @ whitening, whitening.T @ cross
+    whitening, effects = explained(covariance.apply(np.eye(count, size, size - count)))
+    white = deviations[:, -count:] @ whitening
     U, turn = principal_axes(white - white.mean(axis=0) if centred else white)
     rest = _across(deviations - white @ effects, U, degrees)
     return rest + math.sqrt(degrees) * (U @ turn) @ effects
+
+
+def explained(cross: Matrix) -> tuple[Matrix, Matrix]:
+    """W and E, such that w = parameters W is white and w E is what it explains of the state.
+
+    `cross` holds the parameters' rows of the covariance.
+    """
+    variances, axes = np.linalg.eigh(cross[:, -len(cross) :])
+    real = variances > _ROUNDING * max(variances[-1], 0)
+    whitening = (axes[:, real] / np.sqrt(variances[real])) @ axes[:, real].T
+    return whitening, whitening @ cross
 
 
 def principal_axes(columns: Matrix) -> tuple[Matrix, Matrix]:

@@ -2,19 +2,24 @@
 
 import math
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from daenkit.assimilation.adjustments import Pending, adjustment
 from daenkit.assimilation.belief import Gaussian
 from daenkit.assimilation.ensemble import forecast_about_mean, require_members
-from daenkit.assimilation.filter import ModelErrorFilter
+from daenkit.assimilation.filter import Filter, ModelErrorFilter
 from daenkit.assimilation.hessian import hessian_product
+from daenkit.assimilation.parameter_draws import explained
 from daenkit.assimilation.problem import Problem, Window
 from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.machine import require_memory
-from daenkit.base.settings import setting
-from daenkit.linalg.covariance import Covariance, LowRankPlus
+from daenkit.base.settings import late_value, schema_of, setting, with_settings
+from daenkit.linalg.cg import cg_sampler
+from daenkit.linalg.covariance import Covariance, LowRank, LowRankPlus
 from daenkit.linalg.iterative import Product, Sampled
 from daenkit.observations.observation import Observation
 
@@ -82,7 +87,10 @@ class KrylovFilter(ModelErrorFilter):
         H = observation.operator.linearised(belief.mean)
         innovation = observation.values - observation.operator(belief.mean)
         b = H.adjoint(observation.error.solve(innovation))
-        found = self.minimise(hessian_product(belief.covariance, H, observation), b, problem.rng)
+        hessian = hessian_product(belief.covariance, H, observation)
+        found = self.minimise(hessian, b, problem.rng)
+        if problem.parameter_count and isinstance(found.covariance, LowRank):
+            found = self._with_parameters(found, hessian, problem)
         mean = belief.mean + found.solution
         traces = {"iterations": found.iterations, "residual_norm": found.residual_norm}
 
@@ -96,9 +104,46 @@ class KrylovFilter(ModelErrorFilter):
 
         return Pending(finish)
 
+    def _with_parameters(
+        self, found: Sampled[LowRank], hessian: Product, problem: Problem
+    ) -> Sampled[LowRank]:
+        """Give each parameter its row of A^-1. Variance that the iterations miss never returns."""
+        count, size = problem.parameter_count, len(found.solution)
+        units = np.eye(count, size, size - count)
+        cross = np.array([self.minimise(hessian, unit, problem.rng).solution for unit in units])
+        whitening, effects = explained(cross)
+        F, samples = (
+            rows - rows[:, -count:] @ whitening @ effects
+            for rows in (found.covariance.factor, found.samples)
+        )
+        samples += problem.rng.standard_normal((len(samples), count)) @ effects
+        return replace(found, samples=samples, covariance=LowRank(np.vstack([F, effects])))
+
     def members_of(self, belief: Gaussian, rng: Generator) -> Matrix | None:
         """The members for a prior or forecast that no data have changed."""
         return None
+
+
+class ConjugateFilter(KrylovFilter):
+    """One whose iteration is that of conjugate gradients."""
+
+    reorthogonalise: bool | None = setting(
+        None,
+        "Undo the rounding that lets directions come back. null does so only with "
+        "model.variables or estimate, and otherwise runs the paper's iteration.",
+        late=True,
+    )
+
+    def for_scaled_units(self) -> Filter:
+        """Or the rounding in a change of units would change the result."""
+        is_open = schema_of(type(self)).get("reorthogonalise") and self.reorthogonalise is None
+        return with_settings(self, reorthogonalise=True) if is_open else self
+
+    def _conjugate(
+        self, hessian: Product, b: Vector, count: int, rng: Generator
+    ) -> Sampled[LowRank]:
+        steady = bool(late_value(self, "reorthogonalise"))
+        return cg_sampler(hessian, b, count, rng, self.tolerance, self.max_iterations, steady)
 
 
 class KrylovEnKF(KrylovFilter):

@@ -1,17 +1,20 @@
 """Components: objects whose annotated attributes are their typed, checked config keys."""
 
+import copy
 import dataclasses
 import functools
 import inspect
 import os
 import re
-from typing import Any, ClassVar, dataclass_transform, get_args, get_origin, get_type_hints
+from typing import Any, ClassVar, TypeVar, dataclass_transform, get_args, get_origin, get_type_hints
 
 from daenkit.base.checks import Range, conform, expectation, spell
 from daenkit.base.errors import InputError, did_you_mean
 from daenkit.base.files import file_digest, split_source
 from daenkit.base.running_code import class_digest, note_class
 from daenkit.base.user_code import source_digest
+
+C = TypeVar("C", bound="Component")
 
 SHARED_KEYS = ("r", "N_ens", "K", "beta")
 """The keys at the config's top level, which go to each component that shares them."""
@@ -136,7 +139,7 @@ class Component:
         """The settings that affect the result."""
         unused = self.unused()
         values = {name: getattr(self, name) for name in schema_of(type(self)) if name not in unused}
-        return {k: _function_name(v) if _is_live(v) else v for k, v in values.items()}
+        return {name: _named(value) for name, value in values.items()}
 
     def fingerprint(self) -> dict[str, Any]:
         """`settings`, with files, and classes from outside daenkit, stood for by their contents."""
@@ -149,7 +152,7 @@ class Component:
                     k: _contents(v, f"{self.key(name)}.{k}") if isinstance(v, str) else v
                     for k, v in marks[name].items()
                 }
-            elif name in marks and _is_live(getattr(self, name)):
+            elif name in marks and _holds_code(getattr(self, name)):
                 marks[name] = self._token
             elif name in marks and schema.names_code(marks[name]):
                 marks[name] = [self._code_digest(name), marks[name].rpartition(":")[2]]
@@ -202,6 +205,13 @@ def shares(cls: type[Component], name: str) -> bool:
     return name in _USUALLY_SHARED.get(cls.group, ()) if declared is None else declared
 
 
+def with_settings(component: C, **values: Any) -> C:
+    """A copy that keeps its name and what it has derived. The `values` are not checked."""
+    changed = copy.copy(component)
+    vars(changed).update(values)
+    return changed
+
+
 def late_value(component: Component, name: str) -> Any:
     """The value of a `late` setting, or its default if a subclass has its own use for the name."""
     for cls in type(component).__mro__:
@@ -236,6 +246,17 @@ def is_builtin(cls: type) -> bool:
 def _is_live(value: Any) -> bool:
     """Whether `value` is a function itself, as the Python interface allows, and not its name."""
     return callable(value) and not isinstance(value, Component)
+
+
+def _holds_code(value: Any) -> bool:
+    return any(map(_holds_code, value.values())) if isinstance(value, dict) else _is_live(value)
+
+
+def _named(value: Any) -> Any:
+    """`value` with names for its functions, as `truth.model` may hold them too."""
+    if isinstance(value, dict) and _holds_code(value):
+        return {key: _named(item) for key, item in value.items()}
+    return _function_name(value) if _is_live(value) else value
 
 
 def _function_name(function: Any) -> str:

@@ -2,15 +2,14 @@
 
 from daenkit.assimilation.belief import Gaussian
 from daenkit.assimilation.problem import Problem, Window
-from daenkit.assimilation.variational import KrylovFilter, random_factor
+from daenkit.assimilation.variational import ConjugateFilter, random_factor
 from daenkit.base.arrays import Generator, Matrix, Vector
-from daenkit.linalg.cg import cg_sampler
 from daenkit.linalg.covariance import Covariance, LowRank, LowRankPlus
 from daenkit.linalg.dense import square_root
 from daenkit.linalg.iterative import Product, Sampled
 
 
-class CGVKF(KrylovFilter):
+class CGVKF(ConjugateFilter):
     """Carries P D^-1 P' itself, through the tangent-linear model."""
 
     name = "cg_vkf"
@@ -21,7 +20,7 @@ class CGVKF(KrylovFilter):
         return Gaussian(mean, LowRankPlus(X, problem.model_error(self.beta, window.steps)))
 
     def minimise(self, hessian: Product, b: Vector, rng: Generator) -> Sampled[LowRank]:
-        return cg_sampler(hessian, b, 0, rng, self.tolerance, self.max_iterations)
+        return self._conjugate(hessian, b, 0, rng)
 
     def stored_states(self) -> int:
         return 4 * self.max_iterations

@@ -1,7 +1,5 @@
 """The local ensemble transform Kalman filter."""
 
-import copy
-
 import numpy as np
 
 from daenkit.assimilation.belief import Ensemble
@@ -10,7 +8,7 @@ from daenkit.assimilation.problem import Problem
 from daenkit.assimilation.square_root import SquareRootFilter, require_independent_errors, whitened
 from daenkit.base.arrays import Array, Matrix
 from daenkit.base.machine import require_memory
-from daenkit.base.settings import setting
+from daenkit.base.settings import setting, with_settings
 from daenkit.filters.etkf import MILD, transformed
 from daenkit.models.model import Model
 from daenkit.observations.neighbours import Neighbours, neighbours, points_within
@@ -34,9 +32,7 @@ class LETKF(SquareRootFilter):
     )
 
     def suited_to(self, model: Model) -> "LETKF":
-        suited = copy.copy(self)
-        object.__setattr__(suited, "cutoff", self.cutoff or float(model.default_cutoff))
-        return suited
+        return with_settings(self, cutoff=self.cutoff or float(model.default_cutoff))
 
     def check(self, problem: Problem) -> None:
         super().check(problem)

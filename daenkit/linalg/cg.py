@@ -17,6 +17,7 @@ def cg_sampler(
     rng: Generator,
     tolerance: float = 1e-6,
     max_iterations: int = 50,
+    reorthogonalise: bool = False,
 ) -> Sampled[LowRank]:
     """Solve A x = b by conjugate gradients from x = 0, and draw `count` samples on the way.
 
@@ -24,14 +25,25 @@ def cg_sampler(
     independent z_j ~ N(0, 1). Its covariance is P D^-1 P' (eq. 9), which is A^-1 on the Krylov
     space of b and zero on its A-orthogonal complement. The sum is taken at the end, as one matrix
     product: a pass over all samples in each iteration would cost more than the iteration.
+
+    Rounding lets a direction come back, so that its variance counts twice and the samples turn on
+    the last bits of A. `reorthogonalise` keeps each residual orthogonal to all earlier ones.
     """
     r, length, small = first_residual(b, rng, tolerance, max_iterations)
     x, p = np.zeros_like(r), r.copy()
     factor = np.empty((max_iterations, len(r)))
     j, squared = 0, 1.0
+    residuals = np.empty((max_iterations * reorthogonalise, len(r)))
     for j in range(1, max_iterations + 1):
+        if reorthogonalise:
+            residuals[j - 1] = r / math.sqrt(squared)
         d, squared = cg_step(x, r, p, applied(product, p), squared, factor[j - 1])
         require_curvature(d)
+        if reorthogonalise:
+            stray = (residuals[:j] @ r) @ residuals[:j]
+            r -= stray
+            p -= stray
+            squared = float(r @ r)
         if squared < small:
             break
     covariance = LowRank(factor[:j])

@@ -77,6 +77,8 @@ class Experiment(Component):
         object.__setattr__(self, "filter", self.filter.suited_to(model))
         if self.model_error.is_given and isinstance(self.filter, ModelErrorFilter):
             object.__setattr__(self, "filter", self.filter.with_default_beta(1.0))
+        if self.frame:
+            object.__setattr__(self, "filter", self.filter.for_scaled_units())
         self._check_estimate()
         if not self.filter.uses_subspace:
             object.__setattr__(self, "subspace", None)

@@ -14,7 +14,7 @@ from daenkit.base.cache import Arrays, cached
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.settings import is_builtin
 from daenkit.base.streams import Purpose, stream
-from daenkit.models.custom import Custom
+from daenkit.models.described import DescribedModel
 from daenkit.models.model import Model, variables_of
 from daenkit.models.parameters import Parameter
 from daenkit.models.scaled import ScaledModel
@@ -109,7 +109,8 @@ class FreeRun:
     def _is_only_start(self, state: Vector, rng: Generator) -> bool:
         """daenkit's models that have a climate all draw their start, which spares a spin-up."""
         model = self.model
-        if model.climate_cycles and is_builtin(type(model)) and not isinstance(model, Custom):
+        is_daenkits = is_builtin(type(model)) and not isinstance(model, DescribedModel)
+        if model.climate_cycles and is_daenkits:
             return False
         return np.array_equal(state, model.initial_state(rng))
 

@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from daenkit.base.settings import is_builtin
-from daenkit.models.custom import Custom
+from daenkit.models.described import DescribedModel
 from daenkit.models.model import variables_of
 from daenkit.twin.experiment import Experiment
 
@@ -17,7 +17,7 @@ _UNLIKE = 50.0
 def warn_of_unlike_parts(experiment: Experiment) -> None:
     """The parts are the layers of a grid, or without one the single numbers."""
     model, grid, prior = experiment.model, experiment.model.grid, experiment.prior
-    is_users = isinstance(model, Custom) or not is_builtin(type(model))
+    is_users = isinstance(model, DescribedModel) or not is_builtin(type(model))
     if not is_users or variables_of(model).declared or (grid.spatial and grid.layers == 1):
         return
     problem = experiment.problem().plain

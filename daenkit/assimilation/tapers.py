@@ -13,9 +13,9 @@ from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.base.kernels import summing_kernel
 from daenkit.linalg.covariance import Covariance, Diagonal
 from daenkit.linalg.dense import cholesky, cholesky_solve, symmetric_eigen
-from daenkit.linalg.taper import gaspari_cohn
 from daenkit.models.grid import Grid
-from daenkit.observations.neighbours import neighbours, points_within
+from daenkit.observations.neighbours import neighbours, points_within, tapers_between
+from daenkit.observations.reach import Cutoff
 
 _SMALLEST_PIVOT = 1e-10
 """Of a matrix with a unit diagonal. Below it, a solution has fewer than six good digits."""
@@ -42,9 +42,9 @@ class Taper(ABC):
 
 
 class DenseTaper(Taper):
-    def __init__(self, positions: Matrix, grid: Grid, cutoff: float) -> None:
+    def __init__(self, positions: Matrix, grid: Grid, cutoff: Cutoff) -> None:
         self.cross, self.own = (
-            gaspari_cohn(grid.distances(positions, targets), cutoff)
+            tapers_between(grid, positions, targets, cutoff)
             for targets in (grid.positions(np.arange(grid.state_size)), positions)
         )
 
@@ -58,7 +58,7 @@ class DenseTaper(Taper):
 
 
 class SparseTaper(Taper):
-    def __init__(self, positions: Matrix, grid: Grid, cutoff: float) -> None:
+    def __init__(self, positions: Matrix, grid: Grid, cutoff: Cutoff) -> None:
         self.cross, self.own = (
             neighbours(grid, targets, positions, cutoff)
             for targets in (grid.positions(np.arange(grid.state_size)), positions)
@@ -94,12 +94,12 @@ class SparseTaper(Taper):
         return _tapered_product(self.own, S, S)
 
 
-def taper_for(positions: Matrix, grid: Grid, cutoff: float) -> Taper:
+def taper_for(positions: Matrix, grid: Grid, cutoff: Cutoff) -> Taper:
     kind = SparseTaper if _is_sparse(len(positions), grid, cutoff) else DenseTaper
     return kind(positions, grid, cutoff)
 
 
-def taper_floats(count: int, grid: Grid, cutoff: float) -> float:
+def taper_floats(count: int, grid: Grid, cutoff: Cutoff) -> float:
     """About how many numbers an analysis holds, for `count` evenly spread observations."""
     pairs = count * (grid.state_size + count)
     if not _is_sparse(count, grid, cutoff):
@@ -109,7 +109,7 @@ def taper_floats(count: int, grid: Grid, cutoff: float) -> float:
     return share * (5 * pairs + 3 * fill * count**2)
 
 
-def _is_sparse(count: int, grid: Grid, cutoff: float) -> bool:
+def _is_sparse(count: int, grid: Grid, cutoff: Cutoff) -> bool:
     narrow = points_within(grid, cutoff) < _SPARSE_SHARE * grid.points
     return narrow and count * grid.state_size > _FEW_PAIRS
 

@@ -10,9 +10,9 @@ from daenkit.assimilation.square_root import SquareRootFilter, require_independe
 from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.base.kernels import summing_kernel
 from daenkit.base.machine import require_memory
-from daenkit.base.settings import setting
 from daenkit.observations.neighbours import Neighbours, neighbours, points_within
 from daenkit.observations.observation import Observation
+from daenkit.observations.reach import Cutoff, cutoff_setting, cutoff_text
 
 
 class EAKF(SquareRootFilter):
@@ -20,9 +20,7 @@ class EAKF(SquareRootFilter):
 
     name = "eakf"
 
-    cutoff: float | None = setting(
-        None, "Distance in grid points at which the Gaspari-Cohn taper reaches zero.", above=0
-    )
+    cutoff: Cutoff | None = cutoff_setting()
 
     def check(self, problem: Problem) -> None:
         super().check(problem)
@@ -34,7 +32,7 @@ class EAKF(SquareRootFilter):
         require_independent_errors(f"{self} with a cutoff", problem)
         require_memory(
             3 * m * points_within(grid, self.cutoff) * (grid.layers + m / grid.points),
-            f"{self} with {m} observations and filter.cutoff={self.cutoff:g}",
+            f"{self} with {m} observations and filter.cutoff={cutoff_text(self.cutoff)}",
             "Lower filter.cutoff.",
         )
 
@@ -44,7 +42,7 @@ class EAKF(SquareRootFilter):
         if (cutoff := self.cutoff) is None:
             return _serial_transform(data.T.copy(), order).dot(A)
         near = observation.remember(
-            ("eakf", cutoff), lambda: self._localise(observation, problem, cutoff)
+            ("eakf", str(cutoff)), lambda: self._localise(observation, problem, cutoff)
         )
         m = observation.size
         joint = np.zeros((m + A.shape[1], len(data)))
@@ -52,7 +50,7 @@ class EAKF(SquareRootFilter):
         _adjust_locally(joint, order, *near)
         return np.ascontiguousarray((joint[m:, :-1] - joint[m:, -1:]).T)
 
-    def _localise(self, observation: Observation, problem: Problem, cutoff: float) -> Neighbours:
+    def _localise(self, observation: Observation, problem: Problem, cutoff: Cutoff) -> Neighbours:
         """Each observation's neighbours among the observations and then the variables."""
         require_independent_errors(f"{self} with a cutoff", problem, observation)
         grid, places = problem.grid, observation.positions

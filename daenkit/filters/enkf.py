@@ -10,9 +10,9 @@ from daenkit.assimilation.tapers import taper_floats, taper_for
 from daenkit.base.arrays import Matrix
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.machine import require_memory
-from daenkit.base.settings import setting
 from daenkit.linalg.inversions import pseudo_inverse_factor
 from daenkit.observations.observation import Observation
+from daenkit.observations.reach import Cutoff, cutoff_setting, cutoff_text
 
 
 class EnKF(InvertingFilter):
@@ -20,9 +20,7 @@ class EnKF(InvertingFilter):
 
     name = "enkf"
 
-    cutoff: float | None = setting(
-        None, "Distance in grid points at which the Gaspari-Cohn taper reaches zero.", above=0
-    )
+    cutoff: Cutoff | None = cutoff_setting()
 
     def check(self, problem: Problem) -> None:
         super().check(problem)
@@ -32,13 +30,13 @@ class EnKF(InvertingFilter):
         if self.inversion in ("subspace", "low_rank"):
             raise IncompatibleError(
                 f"filter.inversion={self.inversion} works in the ensemble's span, which the taper "
-                f"of filter.cutoff={self.cutoff:g} leaves. Drop the cutoff, or choose "
+                f"of filter.cutoff={cutoff_text(self.cutoff)} leaves. Drop the cutoff, or choose "
                 "filter.inversion=exact or pseudo."
             )
         m = problem.obs.capacity(problem.model)
         require_memory(
             taper_floats(m, problem.grid, self.cutoff),
-            f"filter.cutoff={self.cutoff:g} with {m} observations",
+            f"filter.cutoff={cutoff_text(self.cutoff)} with {m} observations",
             "Lower the cutoff, or choose filter=letkf.",
         )
 
@@ -54,7 +52,8 @@ class EnKF(InvertingFilter):
             members = self.gain(S, R, problem.rng, draws).increments(innovations, A)
         else:
             taper = observation.remember(
-                ("enkf", cutoff), lambda: taper_for(observation.positions, problem.grid, cutoff)
+                ("enkf", str(cutoff)),
+                lambda: taper_for(observation.positions, problem.grid, cutoff),
             )
             if self.inversion == "exact":
                 weights = taper.solve(S, R, innovations)

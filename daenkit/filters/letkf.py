@@ -8,11 +8,12 @@ from daenkit.assimilation.problem import Problem
 from daenkit.assimilation.square_root import SquareRootFilter, require_independent_errors, whitened
 from daenkit.base.arrays import Array, Matrix
 from daenkit.base.machine import require_memory
-from daenkit.base.settings import setting, with_settings
+from daenkit.base.settings import with_settings
 from daenkit.filters.etkf import MILD, transformed
 from daenkit.models.model import Model
 from daenkit.observations.neighbours import Neighbours, neighbours, points_within
 from daenkit.observations.observation import Observation
+from daenkit.observations.reach import Cutoff, cutoff_setting, cutoff_text
 
 _LANES = 32
 """Columns analysed side by side."""
@@ -24,15 +25,12 @@ class LETKF(SquareRootFilter):
     name = "letkf"
     loses_tiny_errors = "never"
 
-    cutoff: float | None = setting(
-        None,
-        "Distance in grid points at which the Gaspari-Cohn taper reaches zero. null takes the "
-        "model's own.",
-        above=0,
-    )
+    cutoff: Cutoff | None = cutoff_setting("null takes the model's own.")
 
     def suited_to(self, model: Model) -> "LETKF":
-        return with_settings(self, cutoff=self.cutoff or float(model.default_cutoff))
+        return with_settings(
+            self, cutoff=self.cutoff or self.checked("cutoff", model.default_cutoff)
+        )
 
     def check(self, problem: Problem) -> None:
         super().check(problem)
@@ -41,14 +39,14 @@ class LETKF(SquareRootFilter):
         cutoff, m = self._cutoff(problem), problem.obs.capacity(problem.model)
         require_memory(
             3 * m * points_within(problem.grid, cutoff),
-            f"{self} with {m} observations and filter.cutoff={cutoff:g}",
+            f"{self} with {m} observations and filter.cutoff={cutoff_text(cutoff)}",
             "Lower filter.cutoff.",
         )
 
     def departures(self, ensemble: Ensemble, observation: Observation, problem: Problem) -> Matrix:
         grid, A, data = problem.grid, ensemble.anomalies, whitened(ensemble, observation)
         near, batches = observation.remember(
-            ("letkf", self.cutoff), lambda: self._localise(observation, problem)
+            ("letkf", str(self.cutoff)), lambda: self._localise(observation, problem)
         )
         fields = np.ascontiguousarray(A[:, : grid.field_size]).reshape(len(A), grid.layers, -1)
         out: Array = np.empty(fields.shape)
@@ -64,7 +62,7 @@ class LETKF(SquareRootFilter):
             return out
         return np.hstack([out, transformed(A[:, grid.field_size :], data)])
 
-    def _cutoff(self, problem: Problem) -> float:
+    def _cutoff(self, problem: Problem) -> Cutoff:
         return self.cutoff or problem.model.default_cutoff
 
     def _localise(self, observation: Observation, problem: Problem) -> tuple[Neighbours, Array]:

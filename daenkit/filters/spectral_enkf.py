@@ -39,7 +39,7 @@ class SpectralEnKF(EnsembleFilter):
         return super().unused() | (set() if self.family == "exponential" else {"p"})
 
     def check(self, problem: Problem) -> None:
-        problem.grid.require_spatial(str(self), "Choose filter=enkf.")
+        problem.grid.require_whole(str(self), "Choose filter=enkf.")
         super().check(problem)
 
     def update(self, ensemble: Ensemble, observation: Observation, problem: Problem) -> Matrix:

@@ -11,7 +11,7 @@ from daenkit.base.arrays import Array, Vector
 Kind = Literal["lat", "lon", "vertical", "other"]
 
 
-class _ByContents:
+class ByContents:
     """Equal when the arrays are, so that what was read for one job of a sweep serves the next."""
 
     @cached_property
@@ -27,7 +27,7 @@ class _ByContents:
 
 
 @dataclass(frozen=True, eq=False)
-class Axis(_ByContents):
+class Axis(ByContents):
     name: str
     values: Vector
     """In degrees for a latitude or a longitude."""
@@ -45,7 +45,7 @@ class Axis(_ByContents):
 
 
 @dataclass(frozen=True, eq=False)
-class Layout(_ByContents):
+class Layout(ByContents):
     """What a grid knows beyond its shape."""
 
     axes: tuple[Axis, ...] | None = None

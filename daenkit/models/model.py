@@ -118,9 +118,13 @@ class Model(Component, ABC):
         return 1200
 
     @property
-    def default_cutoff(self) -> float:
-        """A workable cutoff, in grid points, for filters that always localise."""
-        return max(self.grid.shape) / 4
+    def default_cutoff(self) -> float | str:
+        """A workable cutoff for filters that always localise: a quarter of the grid's extent."""
+        geometry = self.grid.geometry
+        if geometry is None or not (geometry.is_spherical or geometry.is_scattered):
+            return max(self.grid.shape) / 4
+        extent = geometry.extent()
+        return f"{float(f'{extent / 4:.2g}'):g}km" if geometry.is_spherical else extent / 4
 
     @property
     def default_indices(self) -> list[int] | None:

@@ -69,7 +69,7 @@ class ScaledModel(Model):
         return self.members.model.climate_cycles
 
     @property
-    def default_cutoff(self) -> float:
+    def default_cutoff(self) -> float | str:
         return self.members.model.default_cutoff
 
     def advance(self, states: Matrix, time: float, steps: int) -> Matrix:

@@ -25,7 +25,7 @@ class ClusteredNetwork(RandomNetwork):
 
     def sampling(self, model: Model, rng: Generator) -> Selection:
         grid = model.grid
-        grid.require_spatial(str(self), "Choose obs=random.")
+        grid.require_rows(str(self), "Choose obs=random.")
         count = self.observed_count(model)
         if self.clusters > grid.points:
             raise IncompatibleError(

@@ -103,7 +103,7 @@ class Network(Component, ABC):
         if isinstance(self.sigma, float):
             warn_of_one_sigma(self.sigma, example.indices, model)
         if self.correlation_length:
-            model.grid.require_spatial("obs.correlation_length", "Leave it at 0.")
+            model.grid.require_rows("obs.correlation_length", "Leave it at 0.")
 
     def schedule(self, model: Model, rng: Generator) -> Iterator[tuple[int, Observation]]:
         """For each cycle, the model steps since time 0 and the observation with its true R."""

@@ -24,7 +24,7 @@ class SensorNetwork(Network):
     stride: int = setting(8, "Grid points between sensors, along each axis.", at_least=1)
 
     def sampling(self, model: Model, rng: Generator) -> WeightedSums:
-        model.grid.require_spatial(str(self), "Choose obs=regular or obs=indices.")
+        model.grid.require_whole(str(self), "Choose obs=regular or obs=indices.")
         return _sensors(model.grid, self.stride)
 
 

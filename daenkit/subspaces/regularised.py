@@ -55,7 +55,7 @@ class RegularisedSubspace(FittedSubspace):
 
     def check(self, model: Model) -> None:
         grid = model.grid
-        grid.require_spatial(str(self), "Choose subspace=pca.")
+        grid.require_whole(str(self), "Choose subspace=pca.")
         if not self.serves(grid):
             raise IncompatibleError(
                 f"{self} needs a grid of one or two axes, each of 3 points or more, and {model} "

@@ -1,2 +1,2 @@
-# Real observations from obs.path: CSV, TSV, HDF5, NetCDF or another result
+# Real observations from obs.path: CSV, Excel, MATLAB, HDF5, NetCDF or another result
 _target_: daenkit.FileNetwork

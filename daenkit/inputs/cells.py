@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -38,7 +38,11 @@ def is_numeral(cell: str) -> bool:
 class NumberReader:
     """Converts the cells of one file, and sees to it that they agree on the decimal mark."""
 
-    def __init__(self, path: str, delimiter: str) -> None:
+    def __init__(
+        self, path: str, delimiter: str, gaps: Collection[str] = (), gaps_key: str = ""
+    ) -> None:
+        """`gaps` are further words for a missing value, which the setting `gaps_key` lists."""
+        self._gaps, self._gaps_key = {word.lower() for word in gaps}, gaps_key
         self._path = path
         self._usual_mark = "," if delimiter == ";" else "."
         self._first: dict[str, tuple[int, str]] = {}
@@ -48,6 +52,8 @@ class NumberReader:
         """The values of `cells`, which lie on `lines` in the column `name`."""
         if not cells:
             return np.empty(0)
+        if self._gaps:
+            cells = ["" if cell.strip().lower() in self._gaps else cell for cell in cells]
         joined = "\0".join(cells)
         values = None
         if "_" not in joined:  # Python reads 1_0 as 10.
@@ -84,6 +90,8 @@ class NumberReader:
         way_out = "Write a number, or NA for a missing value."
         if _GROUPED.fullmatch(cell.strip()):
             way_out = "Write it without thousands separators."
+        elif self._gaps_key and name != "time" and cell.strip().isalpha():
+            way_out += f" If this word marks a gap, set {self._gaps_key}={cell.strip()[:40]}."
         subject = f"{name} {cell.strip()[:40]!r}".lstrip()
         raise InputError(f"{self._path}, line {line}: {subject} is not a number. {way_out}")
 

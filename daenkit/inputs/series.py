@@ -8,11 +8,10 @@ import numpy as np
 from daenkit.base.arrays import Array, Vector
 from daenkit.base.errors import InputError
 from daenkit.inputs.cells import NumberReader
-from daenkit.inputs.containers import Container, open_container
+from daenkit.inputs.containers import Container
 from daenkit.inputs.file_cache import read_once
 from daenkit.inputs.sheet import Sheet
-from daenkit.inputs.text import read_text
-from daenkit.inputs.text_sheet import text_sheet
+from daenkit.inputs.tables import open_table
 from daenkit.inputs.time_columns import month_columns, months_of, time_candidates, times_of
 from daenkit.inputs.times import TIME_NAMES, are_missing
 
@@ -30,11 +29,10 @@ def read_series(source: str, key: str, date_format: str | None = None) -> Series
     """The series `FILE:COLUMN`, which the setting `key` names. Do not change it."""
 
     def read(path: str, part: str) -> Series:
-        with open_container(path) as container:
-            if container is not None:
-                return _in_order(_from_container(container, part, date_format))
-        sheet = text_sheet(path, read_text(path).split("\n"), [part or "column_1"])
-        return _in_order(_from_sheet(sheet, part, date_format))
+        with open_table(path, part, [] if part else ["column_1"]) as (table, name):
+            if isinstance(table, Sheet):
+                return _in_order(_from_sheet(table, name, date_format))
+            return _in_order(_from_container(table, name, date_format))
 
     return read_once(source, key, ("series", date_format), read)
 

@@ -1,62 +1,117 @@
 """Times in users' files: numbers in model units, or dates, and the model steps that they fall on.
 
-An array of times is float64, with NaN where one is missing, or datetime64 in UTC, with NaT.
+An array of times is float64, with NaN where one is missing, or holds dates in UTC, as `calendars`
+describes them.
 """
 
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from daenkit.base.arrays import Array, Vector
 from daenkit.base.errors import IncompatibleError, InputError
+from daenkit.inputs import calendars
+from daenkit.inputs.calendars import CALENDARS, GREGORIAN, calendar_of, date_of, spell_date
 from daenkit.inputs.cells import MISSING, NumberReader
-from daenkit.inputs.dates import are_written_as_dates, date_in, dates_in
+from daenkit.inputs.dates import are_written_as_dates, dates_in
+from daenkit.inputs.durations import Duration, duration_in, keys_for
 
 TIME_NAMES = ("time", "datetime", "timestamp", "date", "t")
 """What the times may be called. The first that a file has is taken."""
 MOST_STEPS = 10**9
-
-_SECONDS = {
-    "ns|nanoseconds?": 1e-9,
-    "us|microseconds?": 1e-6,
-    "ms|milliseconds?": 1e-3,
-    "s|secs?|seconds?": 1,
-    "mins?|minutes?": 60,
-    "h|hrs?|hours?": 3600,
-    "d|days?": 86400,
-    "w|weeks?": 604800,
-}
-_MICROSECOND = np.timedelta64(1, "us")
+_MOST_YEARS = 10**5
 
 
 @dataclass(frozen=True)
 class Clock:
-    """The date of model time 0, and the seconds in a unit of model time."""
+    """The date of model time 0, whose calendar is the clock's, and a unit of model time."""
 
-    start: np.datetime64
-    unit: float
+    start: Any
+    unit: Duration
     date_format: str | None = None
 
+    @property
+    def calendar(self) -> str:
+        return calendar_of(self.start)
+
     def model_times(self, dates: Array) -> Vector:
-        return (dates - self.start) / _MICROSECOND / (1e6 * self.unit)
+        """Dates that came without a calendar are taken to be in that of the clock."""
+        if (theirs := calendar_of(dates)) not in (self.calendar, GREGORIAN):
+            raise InputError(
+                f"the dates are in the {theirs} calendar, and the run's are in the "
+                f"{self.calendar} calendar. Give all dates in one calendar."
+            )
+        given = ~are_missing(dates)
+        known = dates[given] if theirs == self.calendar else self._adopted(dates[given])
+        times = np.full(dates.shape, np.nan)
+        times[given] = self.unit.between(self.start, calendars.ticks_of(known))
+        return times
+
+    def dates(self, times: Vector) -> Array:
+        """The date of each model time, to a millisecond from the start."""
+        times, origin = np.asarray(times, float), calendars.ticks_of(self.start)
+        given = np.abs(times) * self.unit.years < _MOST_YEARS
+        elapsed = self.unit.after(self.start, np.where(given, times, 0)) - origin
+        return _dates_where(given, origin + (elapsed + 500) // 1000 * 1000, self.calendar)
+
+    def _adopted(self, dates: Array) -> Array:
+        distinct, inverse = np.unique(dates, return_inverse=True)
+        adopted = [date_of(str(date), self.calendar) for date in distinct]
+        for date in (date for date, own in zip(distinct, adopted, strict=True) if own is None):
+            raise InputError(
+                f"{spell_date(date)} is no date of the {self.calendar} calendar. Delete its rows, "
+                "or give all dates in one calendar."
+            )
+        return np.array(adopted, object)[inverse]
+
+
+def clock_of(
+    start: str | int,
+    unit: str,
+    date_format: str | None = None,
+    key_prefix: str = "obs",
+    calendar: str = GREGORIAN,
+) -> Clock:
+    """The clock that the keys `start` and `unit` of the section `key_prefix` describe.
+
+    For dates from a file, pass `calendar_of(dates)`.
+    """
+    section = key_prefix.removesuffix(".")
+    if calendar not in CALENDARS:
+        known = ", ".join(dict.fromkeys(CALENDARS.values()))
+        raise InputError(f"{section}.calendar={calendar} is not known. Give one of {known}.")
+    date = date_of(str(start), CALENDARS[calendar], date_format)
+    if date is None:
+        kind = "" if calendar == GREGORIAN else f" of the {calendar} calendar"
+        raise InputError(
+            f"{section}.start={start} is not a date{kind}. Write it as 2024-01-30T06:00."
+        )
+    length = duration_in(unit)
+    if length is None or length.years > _MOST_YEARS:
+        raise InputError(
+            f"{section}.unit={unit} is not a length of time. Give a number and one of s, min, h, "
+            f"d, w, month and year, as in {section}.unit=6h."
+        )
+    return Clock(date, length, date_format)
 
 
 def are_dates(times: Array) -> bool:
-    return times.dtype.kind == "M"
+    return times.dtype.kind in "MO"
 
 
 def are_missing(times: Array) -> Array:
-    return np.isnan(times)
+    if times.dtype != object:
+        return np.isnan(times)
+    return np.array([date is None for date in times.flat], bool).reshape(times.shape)
 
 
-def seconds_in(duration: str) -> float | None:
-    """The length of a duration such as `6h`, `5 days` or `hour`; None if it is none."""
-    for names, seconds in _SECONDS.items():
-        if match := re.fullmatch(rf"(\d+\.?\d*|\.\d+)? *(?:{names})", duration.strip().lower()):
-            return float(match[1] or 1) * seconds or None
-    return None
+def _dates_where(given: Array, ticks: Array, calendar: str) -> Array:
+    dates = calendars.dates_at(np.asarray(ticks), calendar)
+    dates[~given] = None
+    return dates
 
 
 def times_in_cells(
@@ -82,45 +137,55 @@ def times_in_cells(
 
 def times_since(values: Vector, units: str, calendar: str, subject: str) -> Array:
     """NetCDF's times: dates if `units` is like `hours since 2024-01-01`, else `values`."""
-    unit, since, origin = units.partition(" since ")
-    if not since:
+    match = re.fullmatch(r"(.*?)\s+since\s+(.*)", units.strip(), re.IGNORECASE)
+    if not match:
         return values
-    seconds, start = seconds_in(unit), date_in(origin)
-    mixed = calendar in ("", "standard", "gregorian")
-    if (
-        seconds is None
-        or start is None
-        or not (
-            calendar == "proleptic_gregorian" or (mixed and start > np.datetime64("1582-10-15"))
-        )
-    ):
+    unit, name = duration_in(match[1]), CALENDARS.get(calendar.strip().lower())
+    start = date_of(match[2], name) if name else None
+    if unit is None or name is None or start is None:
         raise InputError(
             f"{subject} is in {units!r} of the {calendar or 'standard'} calendar, which cannot be "
-            "converted. Give model times, or days or hours since a Gregorian date."
+            "converted. Give model times, or days or hours since a date of one of CF's calendars."
         )
-    return start + np.rint(values * (seconds * 1e6)) * _MICROSECOND
+    given = ~np.isnan(values)
+    for value in values[np.abs(values) * unit.years > _MOST_YEARS][:1]:
+        raise InputError(f"{subject} holds {value:g} {units}, which is no date. Mend the times.")
+    ticks = unit.after(start, np.where(given, values, 0))
+    if name == "standard" and (ticks[given] >= calendars.REFORM).all():
+        name = GREGORIAN
+    return _dates_where(given, ticks, name)
 
 
-def steps_at(times: Array, dt: float, clock: Clock | None, where: Callable[[int], str]) -> Array:
-    """The number of model steps from time 0 to each of `times`. `where` names a row."""
-    for row in np.flatnonzero(np.isnan(times))[:1]:
+def steps_at(
+    times: Array, dt: float, clock: Clock | None, where: Callable[[int], str], snap: bool = False
+) -> Array:
+    """The number of model steps from time 0 to each of `times`. `where` names a row.
+
+    With `snap`, a time between two steps goes to the nearer, or from halfway to the later.
+    """
+    for row in np.flatnonzero(are_missing(times))[:1]:
         raise InputError(f"{where(row)}: the time is missing. Give one, or delete the row.")
     model_times = times
     if are_dates(times):
         if clock is None:
             raise InputError(
                 f"{where(0)}: the time is a date. With obs=file, give the date of model time 0 and "
-                f"the length of a unit of model time, as in "
-                f"obs.start={times.min().astype('datetime64[D]')} obs.unit=6h."
+                f"the length of a unit of model time. With model.dt={dt:g}, these dates fit "
+                f"{keys_for(times, dt)}."
             )
-        model_times = clock.model_times(times)
+        try:
+            model_times = clock.model_times(times)
+        except InputError as error:
+            raise InputError(f"{where(0)}: {error}") from None
 
     def subject(row: int) -> str:
-        date = f"{times[row].astype('datetime64[s]')}, model time " if are_dates(times) else ""
+        date = f"{spell_date(times[row])}, model time " if are_dates(times) else ""
         return f"{where(row)}: time {date}{model_times[row]:.10g}"
 
-    for row in np.flatnonzero(model_times < -1e-6 * dt)[:1]:
-        way_out = "Move obs.start back." if are_dates(times) else "Count times from 0."
+    for row in np.flatnonzero(model_times < -(0.5 if snap else 1e-6) * dt)[:1]:
+        way_out = "Count times from 0."
+        if are_dates(times):
+            way_out = f"Move obs.start back to {spell_date(times.min())}."
         raise InputError(f"{subject(row)} is before the start of the run. {way_out}")
     for row in np.flatnonzero(model_times > MOST_STEPS * dt)[:1]:
         raise IncompatibleError(
@@ -128,12 +193,15 @@ def steps_at(times: Array, dt: float, clock: Clock | None, where: Callable[[int]
             "Count times from 0, in the model's units."
         )
     exact = model_times / dt
+    if snap:
+        return np.floor(exact + 0.5 + 1e-9).astype(np.int64)
     steps = np.rint(exact)
     # Room for times that were printed with six digits, or stored in single precision.
     for row in np.flatnonzero(np.abs(exact - steps) > np.minimum(1e-6 + 1e-5 * steps, 0.02))[:1]:
         below = np.floor(exact[row]) * dt
         raise IncompatibleError(
             f"{subject(row)} falls between the model steps at {below:.10g} and {below + dt:.10g}. "
-            f"Move it to one of them, or choose a model.dt (now {dt:g}) that divides it."
+            f"Move it to one of them, or choose a model.dt (now {dt:g}) that divides it. For "
+            "observations, obs.snap=true takes the nearest step."
         )
     return steps.astype(np.int64)

@@ -1,6 +1,5 @@
 """Observations that were made elsewhere, and come in a file."""
 
-import dataclasses
 import functools
 import itertools
 import logging
@@ -14,9 +13,12 @@ from daenkit.base.arrays import Array, Generator, Vector
 from daenkit.base.checks import spell
 from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.settings import setting
+from daenkit.inputs.calendars import GREGORIAN, calendar_of
+from daenkit.inputs.durations import duration_in
 from daenkit.inputs.file_cache import read_once
+from daenkit.inputs.layout import ROLES, Layout, Marks, layout_of
 from daenkit.inputs.observations import Table, read_table
-from daenkit.inputs.times import Clock, are_dates, date_in, seconds_in
+from daenkit.inputs.times import Clock, are_dates, clock_of
 from daenkit.models.model import Model
 from daenkit.observations.file_timetable import Timetable, arrange
 from daenkit.observations.network import Network
@@ -37,11 +39,30 @@ class FileNetwork(Network):
     measured = True
 
     path: str | None = setting(
-        None, "CSV, TSV, HDF5, NetCDF, .npz, or the result of another run.", file=True
+        None,
+        "CSV, TSV, Excel, MATLAB, HDF5, NetCDF, .npz, or the result of another run. FILE:NAME "
+        "names the column or variable of the values.",
+        file=True,
     )
-    missing: float | None = setting(None, "A value that marks a gap, such as -999.")
-    start: str | None = setting(None, "For dates: the date of model time 0, as 2024-01-31T06:00.")
-    unit: str | None = setting(None, "For dates: the length of a unit of model time, as 6h or 5d.")
+    columns: dict[str, Any] | None = setting(
+        None, f"The column for each role, as obs.columns.time=day. Roles: {', '.join(ROLES)}."
+    )
+    stations: dict[str, Any] | None = setting(
+        None,
+        "For a wide table: each column's index, variable or coordinates, as {north:0,south:4}.",
+    )
+    missing: Marks | None = setting(None, "What marks a gap, such as -999, MM or [99,999].")
+    keep: Marks | None = setting(None, "The flags of the values to accept, as [0,1].")
+    start: str | int | None = setting(
+        None, "For dates: the date of model time 0, as 2024-01-31T06:00."
+    )
+    unit: str | None = setting(
+        None, "For dates: the length of a unit of model time, as 6h, 5d, 1month or 1year."
+    )
+    calendar: str | None = setting(
+        None, "For dates: their CF calendar, as noleap. null takes the file's, or the Gregorian."
+    )
+    snap: bool = setting(False, "Move each time to the nearest model step.")
     date_format: str | None = setting(
         None, "For dates that do not have the year first: their strptime format, as %d/%m/%Y."
     )
@@ -49,8 +70,15 @@ class FileNetwork(Network):
     def unused(self) -> set[str]:
         unused, columns = super().unused() | {"variables"}, self._table.columns
         if not are_dates(columns["time"]):
-            unused |= {"start", "unit", "date_format"}
+            unused |= {"start", "unit", "calendar", "date_format"}
         return unused if self._table.lacks_sigmas else unused | {"sigma"}
+
+    def settings(self) -> dict[str, Any]:
+        settings = super().settings()
+        # A result needs the file's calendar to tell the dates of its cycles.
+        if settings.get("calendar", "") is None and self._calendar != GREGORIAN:
+            settings["calendar"] = self._calendar
+        return settings
 
     def overruled(self) -> dict[str, str]:
         return {
@@ -63,16 +91,15 @@ class FileNetwork(Network):
     def clock(self) -> Clock | None:
         if not are_dates(self._table.columns["time"]) or self.start is None or self.unit is None:
             return None
-        start = date_in(self.start)
-        start = date_in(self.start, self.date_format) if start is None else start
-        if start is None:
-            raise InputError(f"obs.start={self.start} is not a date. Write it as 2024-01-31T06:00.")
-        if (seconds := seconds_in(self.unit)) is None:
-            raise InputError(
-                f"obs.unit={self.unit} is not a fixed length of time. Give a number and one of "
-                "s, min, h, d and w, as in obs.unit=6h."
-            )
-        return Clock(start, seconds, self.date_format)
+        return clock_of(self.start, self.unit, self.date_format, "obs", self._calendar)
+
+    @property
+    def _calendar(self) -> str:
+        return self.calendar or calendar_of(self._table.columns["time"])
+
+    def flagged(self, model: Model) -> Array:
+        """For each cycle, the number of values that `keep` has dropped."""
+        return self._timetable(model).flagged.copy()
 
     def sampling(self, model: Model, rng: Generator) -> Operator:
         """The operator of all the file's stations, by rising index. A subclass may give its own."""
@@ -160,16 +187,16 @@ class FileNetwork(Network):
     @property
     def _table(self) -> Table:
         def read(path: str, part: str) -> Table:
-            table = read_table(path, part, self.date_format)
-            if self.missing is None:
-                return table
-            values = table.columns["value"]
-            # The mark may have been stored in single precision.
-            gaps = np.isclose(values, self.missing, rtol=1e-7, atol=0)
-            columns = table.columns | {"value": np.where(gaps, np.nan, values)}
-            return dataclasses.replace(table, columns=columns)
+            return read_table(path, part, self.date_format, self._layout)
 
-        return read_once(self._source, "obs.path", ("table", self.date_format, self.missing), read)
+        return read_once(self._source, "obs.path", ("table", self.date_format, self._layout), read)
+
+    @functools.cached_property
+    def _layout(self) -> Layout:
+        unit = duration_in(self.unit or "")
+        return layout_of(
+            self.columns, self.stations, self.missing, self.keep, bool(unit and unit.months)
+        )
 
     def _timetable(self, model: Model) -> Timetable:
         table, clock = self._table, self.clock
@@ -177,12 +204,12 @@ class FileNetwork(Network):
         def read(path: str, _part: str) -> Timetable:
             if table.origin:
                 _check_grid(path, table.origin["grid"], model)
-            timetable = arrange(table, model, clock)
+            timetable = arrange(table, model, clock, self.snap)
             if self.covariance is not None:
                 _check_stations(path, table, timetable)
             return timetable
 
-        purpose = (table, model.grid, model.dt, clock, self.covariance is None)
+        purpose = (table, model.grid, model.dt, clock, self.snap, self.covariance is None)
         return read_once(self._source, "obs.path", purpose, read)
 
     def _check_origin(self, origin: dict[str, Any], model: Model) -> None:

@@ -48,12 +48,17 @@ def locate(table: Table, model: Model) -> Places:
     grid, columns = model.grid, table.columns
     blank = np.full(len(columns["value"]), np.nan)
     given = columns.get("index", blank)
+    by_coordinates = ~np.isnan(columns.get("x", blank))
+    is_unplaced = np.isnan(given) & ~by_coordinates
+    if grid.state_size == 1:
+        given = np.where(is_unplaced, 0, given)
+    else:
+        _refuse_latitudes(table, is_unplaced)
     _require_whole(table, "index", given, grid.state_size, f"variables of {model}")
     layers = columns.get("layer", blank)
     _require_whole(table, "layer", layers, grid.layers, f"layers of {model}")
     indices = np.nan_to_num(given, nan=-1).astype(np.int64)
     positions = grid.positions(indices)
-    by_coordinates = ~np.isnan(columns.get("x", blank))
     layers = np.where(np.isnan(layers), given // grid.points, layers)
     if by_coordinates.any():
         rows = np.flatnonzero(by_coordinates)
@@ -66,7 +71,11 @@ def locate(table: Table, model: Model) -> Places:
         indices[rows] = np.nan_to_num(layers[rows]) * grid.points
         indices[rows] += _flat(np.rint(positions[rows]), grid)
     for row in np.flatnonzero((indices < 0) & ~np.isnan(columns["value"]))[:1]:
-        raise InputError(f"{table.where(row)}: the value has no place. Give it an index or x.")
+        raise InputError(
+            f"{table.where(row)}: the value has no place among the {grid.state_size} variables of "
+            f"{model}. Give it an index or x, name their column as in obs.columns.index=NAME, or "
+            "put 'obs.stations={NAME:0}' in the place of :NAME."
+        )
     clash = (given != indices) | (layers != indices // grid.points)
     for row in np.flatnonzero(clash & ~np.isnan(given))[:1]:
         raise InputError(
@@ -74,6 +83,15 @@ def locate(table: Table, model: Model) -> Places:
             "point. Keep either index, which counts through all layers, or x, y, z and layer."
         )
     return Places(indices, positions)
+
+
+def _refuse_latitudes(table: Table, is_unplaced: Array) -> None:
+    for name in table.columns.keys() & {"lat", "lon"}:
+        for row in np.flatnonzero(is_unplaced & ~np.isnan(table.columns[name]))[:1]:
+            raise IncompatibleError(
+                f"{table.where(row)}: the place is given by lat and lon, which the model's grid "
+                "does not have. Give an index, or x and y in grid points."
+            )
 
 
 def _flat(points: Matrix, grid: Grid) -> Array:

@@ -9,9 +9,11 @@ import numpy as np
 import xarray
 
 from daenkit.base.arrays import Array
+from daenkit.base.errors import InputError
 from daenkit.inputs.attributes import Attributes
+from daenkit.inputs.calendars import GREGORIAN
 from daenkit.inputs.observations import axis_names
-from daenkit.inputs.times import date_in, seconds_in
+from daenkit.inputs.times import clock_of
 
 
 def dataset_of(file: h5py.File, names: frozenset[str]) -> xarray.Dataset:
@@ -53,10 +55,11 @@ def _field_axes(grid: dict[str, Any]) -> dict[str, int]:
 
 
 def _dates(obs: dict[str, Any], times: Array) -> Array | None:
-    if not (isinstance(obs.get("start"), str) and isinstance(obs.get("unit"), str)):
+    start, unit, calendar = obs.get("start"), obs.get("unit"), obs.get("calendar")
+    if not (isinstance(start, str | int) and isinstance(unit, str)):
         return None
-    start = date_in(obs["start"])
-    start = date_in(obs["start"], obs.get("date_format")) if start is None else start
-    if start is None or (seconds := seconds_in(obs["unit"])) is None:
+    try:
+        clock = clock_of(start, unit, obs.get("date_format"), "obs", str(calendar or GREGORIAN))
+    except InputError:  # A user's network may mean something else by these names.
         return None
-    return start + np.round(times * seconds * 1e3).astype("timedelta64[ms]")
+    return clock.dates(times)

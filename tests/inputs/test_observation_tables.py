@@ -5,8 +5,8 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from daenkit import InputError
+from daenkit.inputs.dates import date_in
 from daenkit.inputs.observations import read_table
-from daenkit.inputs.times import date_in, seconds_in
 
 CLEAN = "time,index,value\n0.5,0,1.25\n0.5,3,\n1,0,-0.001\n1,3,4\n"
 COLUMNS = {"time": [0.5, 0.5, 1, 1], "index": [0, 3, 0, 3], "value": [1.25, np.nan, -0.001, 4]}
@@ -105,11 +105,6 @@ def test_a_format_settles_the_order_of_day_and_month():
     assert times[0] == np.datetime64("2024-02-01T06")
 
 
-def test_only_fixed_lengths_of_time_are_units():
-    assert [seconds_in(text) for text in ("6h", "1.5 days", "Minute")] == [21600, 129600, 60]
-    assert [seconds_in(text) for text in ("month", "1m", "0h", "6")] == [None] * 4
-
-
 def test_columns_may_be_datasets_of_a_group_or_fields_of_a_table():
     records = np.rec.fromarrays(list(COLUMNS.values()), names=list(COLUMNS))
     with h5py.File("o.h5", "w") as file:
@@ -147,15 +142,14 @@ def test_every_netcdf_mark_of_a_gap_is_honoured(mark, attributes):
     assert_is_clean(read_table("o.nc", "", None), rtol=1e-6)
 
 
-def test_netcdf_dates_are_decoded_and_other_calendars_refused():
+def test_netcdf_dates_are_decoded_in_their_calendar():
     dates = np.array(["2024-02-28T06", "2024-03-01T00"], "datetime64[ns]")
     data = xr.Dataset({"value": (("time", "x"), VALUES)}, {"time": dates, "x": [0.5, 3]})
     data.to_netcdf("o.nc", engine="h5netcdf")
     assert_array_equal(read_table("o.nc", "", None).columns["time"], np.repeat(dates, 2))
     with h5py.File("o.nc", "r+") as file:
         file["time"].attrs["calendar"] = "noleap"
-    with pytest.raises(InputError, match="noleap calendar"):
-        read_table("o.nc", "", None)
+    assert str(read_table("o.nc", "", None).columns["time"][-1]) == "2024-03-02 00:00:00"
 
 
 def test_a_transposed_array_without_named_axes_is_refused():

@@ -13,8 +13,6 @@ from daenkit.base.errors import InputError
 from daenkit.base.machine import require_memory
 from daenkit.inputs.sheet import Sheet
 
-_WAY_OUT = "Save plain arrays, with dates as datenum."
-
 
 def is_matlab(path: str) -> bool:
     with open(path, "rb") as file:
@@ -42,7 +40,9 @@ def matlab_arrays(path: str) -> dict[str, Array]:
     except Exception as error:  # scipy lets any error of its parser through.
         raise InputError(f"{path} is damaged or cut short ({error}). Save it again.") from None
     if not arrays:
-        raise InputError(f"{path} holds no arrays of numbers. {_WAY_OUT}")
+        raise InputError(
+            f"{path} holds no arrays of numbers. Save plain ones, and dates as datenum."
+        )
     return arrays
 
 
@@ -92,11 +92,16 @@ def _decoded(item: h5py.Dataset) -> Array:
 def matlab_sheet(path: str, arrays: dict[str, Array], wanted: list[str]) -> Sheet:
     """The vectors as long as the one that is wanted. Matrix M gives the columns M_1, M_2, ..."""
     flat = {name: array for name, array in arrays.items() if array.ndim in (1, 2)}
-    if not flat:
-        raise InputError(f"{path} has no vectors, only {', '.join(arrays)}. {_WAY_OUT}")
-    lengths = collections.Counter(len(array) for array in flat.values())
     named = (name for want in wanted for name in (want, want.rpartition("_")[0]) if name in flat)
-    count = len(flat[first]) if (first := next(named, None)) else lengths.most_common(1)[0][0]
+    first = next(named, None)
+    if not first and len(flat) != 1 and all(array.ndim == 2 for array in flat.values()):
+        shapes = ", ".join(f"{name} {array.shape}" for name, array in list(arrays.items())[:40])
+        raise InputError(
+            f"{path} holds {shapes}, and no vector of times. Add one, or name columns of a "
+            "matrix M by their numbers, as in FILE:M_2 obs.columns.time=M_1."
+        )
+    lengths = collections.Counter(len(array) for array in flat.values())
+    count = len(flat[first]) if first else lengths.most_common(1)[0][0]
     columns = {}
     for name, array in arrays.items():
         if array.shape in ((), (count,)):

@@ -44,6 +44,8 @@ class Table:
     """For a daenkit result, its `obs` settings and its `grid`."""
     flagged: Array | None = None
     """Whether a row has lost its value to its flag; None if no flags were asked for."""
+    is_wide: bool = False
+    """Whether the places are those of `obs.stations`."""
 
     @cached_property
     def lacks_sigmas(self) -> bool:
@@ -78,7 +80,9 @@ def read_table(
     if layout.keep:
         flagged = ~layout.accepts(columns.pop("flag")) & ~np.isnan(values)
         values = np.where(flagged, np.nan, values)
-    return dataclasses.replace(table, columns=columns | {"value": values}, flagged=flagged)
+    return dataclasses.replace(
+        table, columns=columns | {"value": values}, flagged=flagged, is_wide=bool(layout.stations)
+    )
 
 
 def _value_name(name: str, layout: Layout) -> str:

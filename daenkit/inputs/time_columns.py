@@ -36,17 +36,29 @@ def time_candidates(sheet: Sheet, taken: Collection[int]) -> list[list[int]]:
     """The sets of columns, outside `taken`, that may be the time. One set leaves no doubt."""
     free = [k for k in range(len(sheet.names)) if k not in taken]
     named = [k for name in TIME_NAMES for k in free if sheet.names[k] == name]
-    # Further right than the first column, T is more likely a temperature.
-    if "value" not in sheet.names:
+    is_standard = "value" in sheet.names and not {"index", "x"}.isdisjoint(sheet.names)
+    if not is_standard:
+        # Further right than the first column, T is more likely a temperature.
         named = [k for k in named if not (k and re.match(r"\s*T\b", sheet.header[k]))]
-    if named and not _holds(sheet, named[0], _TIME_OF_DAY.fullmatch):
-        return [[k] for k in named if sheet.names[k] == sheet.names[named[0]]]
-    dated = [k for k in free if _holds(sheet, k, looks_like_a_date)]
-    if dated:
-        return [[k, *named[:1]] for k in dated]
-    if sum(bool(re.fullmatch(YEAR_NAMES, sheet.names[k])) for k in free) > 1:
-        free = [k for k in free if not re.search("dec|frac", sheet.names[k])]
-    parts = _parts_by_name(sheet, free)
+    first = [[k] for k in named if sheet.names[k] == sheet.names[named[0]]]
+    clock = [k for k in named[:1] if _holds(sheet, k, _TIME_OF_DAY.fullmatch)]
+    if first and not clock and (is_standard or _holds(sheet, named[0], looks_like_a_date)):
+        return first
+    # Numbers headed time, beside a date, may be hours of the day or the model's times.
+    rivals = [] if clock else first
+    if dated := [[k, *clock] for k in free if _holds(sheet, k, looks_like_a_date)]:
+        return dated + rivals
+    parts = _date_parts(sheet, free)
+    if "year" in parts and (len(parts) > 1 or not first):
+        return [[*parts.values(), *clock * ("hour" not in parts)], *rivals]
+    return first
+
+
+def _date_parts(sheet: Sheet, columns: list[int]) -> dict[str, int]:
+    """Those of `columns` whose names make one date."""
+    if sum(bool(re.fullmatch(YEAR_NAMES, sheet.names[k])) for k in columns) > 1:
+        columns = [k for k in columns if not re.search("dec|frac", sheet.names[k])]
+    parts = _parts_by_name(sheet, columns)
     if "month" in parts:
         parts.pop("quarter", None)
     if "day of the year" in parts:
@@ -55,7 +67,7 @@ def time_candidates(sheet: Sheet, taken: Collection[int]) -> list[list[int]]:
     for part, before in _NEEDS.items():
         if parts.keys().isdisjoint(before):
             parts.pop(part, None)
-    return [list(parts.values())] if "year" in parts and not named else [[k] for k in named[:1]]
+    return parts
 
 
 def warn_of_unused_hours(sheet: Sheet, chosen: Sequence[int]) -> None:
@@ -120,6 +132,11 @@ def times_of(
     if date_format or _holds(sheet, chosen[0], looks_like_a_date):
         joined = [_joined(row) for row in zip(*columns, strict=True)]
         return times_in_cells(sheet.path, joined, lines, reader, date_format, sheet.noun)
+    if _holds(sheet, chosen[-1], _TIME_OF_DAY.fullmatch):
+        midnights = times_of(sheet, chosen[:-1], cells, reader, None)
+        days = [str(day).removesuffix("T00:00:00.000000") for day in midnights]
+        joined = [_joined(row) for row in zip(days, columns[-1], strict=True)]
+        return times_in_cells(sheet.path, joined, lines, reader, None, sheet.noun)
     by_position = dict(zip(_PARTS, chosen[:6], strict=False))
     if len(parts) < len(chosen):
         if len(chosen) > 6 or not parts.items() <= by_position.items():

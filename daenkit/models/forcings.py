@@ -14,9 +14,9 @@ from daenkit.base.arrays import Vector
 from daenkit.base.checks import spell
 from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.settings import late_value
-from daenkit.inputs.dates import date_in
+from daenkit.inputs.calendars import GREGORIAN, calendar_of
 from daenkit.inputs.series import read_series
-from daenkit.inputs.times import Clock, are_dates, seconds_in
+from daenkit.inputs.times import Clock, are_dates, clock_of
 from daenkit.models.model import Model
 
 _SLACK = 1e-5
@@ -124,7 +124,7 @@ def forcings_of(model: Model) -> Forcings:
         if name in getattr(model, "parameters", ()):
             raise InputError(f"{name} is in both model.forcings and model.parameters. Keep one.")
         holds = late_value(model, "between") == "hold"
-        series[name] = Forcing.read(key, source, model.dt, _clock(model), holds)
+        series[name] = Forcing.read(key, source, model.dt, _clock(model, _calendar(model)), holds)
     return Forcings(series, model.dt)
 
 
@@ -132,9 +132,14 @@ def dated_like(model: Model, obs: Any) -> Model:
     """`model` with the clock of the network `obs`, if it has forcings and that has a clock."""
     if not late_value(model, "forcings") or obs.clock is None:
         return model
-    given = {name: late_value(model, name) or getattr(obs, name) for name in ("start", "unit")}
+    given = {name: late_value(model, name) or str(getattr(obs, name)) for name in ("start", "unit")}
     dated = model.changed(**given)
-    if dataclasses.replace(obs.clock, date_format=None) != _clock(dated):
+    if (calendar := _calendar(model, obs.clock.calendar)) != obs.clock.calendar:
+        raise IncompatibleError(
+            f"model.forcings are dated in the {calendar} calendar, and the observations in the "
+            f"{obs.clock.calendar} calendar. Give all dates in one calendar."
+        )
+    if dataclasses.replace(obs.clock, date_format=None) != _clock(dated, calendar):
         raise IncompatibleError(
             f"model.start={given['start']} and model.unit={given['unit']} differ from obs.start "
             "and obs.unit, which would shift the forcings against the data. Give only the latter."
@@ -142,11 +147,21 @@ def dated_like(model: Model, obs: Any) -> Model:
     return dated
 
 
-def _clock(model: Model) -> Clock | None:
+def _calendar(model: Model, usual: str = GREGORIAN) -> str:
+    """That of the forcings' dates, or `usual` if they have none."""
+    calendars = set()
+    for name, source in late_value(model, "forcings").items():
+        if isinstance(source, str):
+            times = read_series(source, f"model.forcings.{name}").times
+            calendars |= {calendar_of(times)} if times is not None and are_dates(times) else set()
+    if len(calendars) > 1:
+        raise InputError(
+            f"model.forcings are dated in the calendars {' and '.join(sorted(calendars))}. Give "
+            "all dates in one calendar."
+        )
+    return calendars.pop() if calendars else usual
+
+
+def _clock(model: Model, calendar: str) -> Clock | None:
     start, unit = (late_value(model, name) for name in ("start", "unit"))
-    if start is None or unit is None:
-        return None
-    date, seconds = date_in(start), seconds_in(unit)
-    if date is None or seconds is None:
-        raise InputError("model.start or model.unit is not valid. Write them as 2024-01-31 and 6h.")
-    return Clock(date, seconds, None)
+    return None if start is None or unit is None else clock_of(start, unit, None, "model", calendar)

@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import logging
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -12,20 +11,19 @@ import numpy as np
 from daenkit.base.arrays import Array, Generator, Vector
 from daenkit.base.checks import spell
 from daenkit.base.errors import IncompatibleError, InputError
-from daenkit.base.settings import setting
+from daenkit.base.settings import late_value, schema_of, setting
 from daenkit.inputs.calendars import GREGORIAN, calendar_of
 from daenkit.inputs.durations import duration_in
 from daenkit.inputs.file_cache import read_once
 from daenkit.inputs.layout import ROLES, Layout, Marks, layout_of
 from daenkit.inputs.observations import Table, read_table
 from daenkit.inputs.times import Clock, are_dates, clock_of
-from daenkit.models.model import Model
+from daenkit.models.model import Model, variables_of
+from daenkit.observations.file_checks import check_grid, check_stations
 from daenkit.observations.file_timetable import Timetable, arrange
 from daenkit.observations.network import Network
 from daenkit.observations.observation import Observation
 from daenkit.observations.operators import Operator, rows_of
-
-log = logging.getLogger(__name__)
 
 _POINT_NETWORKS = re.compile(r"daenkit\.(.*\.)?(Index|Random|Regular|Clustered|File)Network")
 """Those whose operators follow from the places that a result stores."""
@@ -45,14 +43,17 @@ class FileNetwork(Network):
         file=True,
     )
     columns: dict[str, Any] | None = setting(
-        None, f"The column for each role, as obs.columns.time=day. Roles: {', '.join(ROLES)}."
+        None,
+        f"The column for each role, as obs.columns.time=day. Roles: {', '.join(ROLES)}.",
+        late=True,
     )
     stations: dict[str, Any] | None = setting(
         None,
         "For a wide table: each column's index, variable or coordinates, as {north:0,south:4}.",
+        late=True,
     )
     missing: Marks | None = setting(None, "What marks a gap, such as -999, MM or [99,999].")
-    keep: Marks | None = setting(None, "The flags of the values to accept, as [0,1].")
+    keep: Marks | None = setting(None, "The flags of the values to accept, as [0,1].", late=True)
     start: str | int | None = setting(
         None, "For dates: the date of model time 0, as 2024-01-31T06:00."
     )
@@ -60,9 +61,11 @@ class FileNetwork(Network):
         None, "For dates: the length of a unit of model time, as 6h, 5d, 1month or 1year."
     )
     calendar: str | None = setting(
-        None, "For dates: their CF calendar, as noleap. null takes the file's, or the Gregorian."
+        None,
+        "For dates: their CF calendar, as noleap. null takes the file's, or the Gregorian.",
+        late=True,
     )
-    snap: bool = setting(False, "Move each time to the nearest model step.")
+    snap: bool = setting(False, "Move each time to the nearest model step.", late=True)
     date_format: str | None = setting(
         None, "For dates that do not have the year first: their strptime format, as %d/%m/%Y."
     )
@@ -70,13 +73,15 @@ class FileNetwork(Network):
     def unused(self) -> set[str]:
         unused, columns = super().unused() | {"variables"}, self._table.columns
         if not are_dates(columns["time"]):
-            unused |= {"start", "unit", "calendar", "date_format"}
+            unused |= {"start", "unit", "date_format"} | (
+                {"calendar"} if self._has_calendar_key else set()
+            )
         return unused if self._table.lacks_sigmas else unused | {"sigma"}
 
     def settings(self) -> dict[str, Any]:
         settings = super().settings()
         # A result needs the file's calendar to tell the dates of its cycles.
-        if settings.get("calendar", "") is None and self._calendar != GREGORIAN:
+        if self._has_calendar_key and self._calendar != GREGORIAN and "calendar" in settings:
             settings["calendar"] = self._calendar
         return settings
 
@@ -94,8 +99,14 @@ class FileNetwork(Network):
         return clock_of(self.start, self.unit, self.date_format, "obs", self._calendar)
 
     @property
+    def _has_calendar_key(self) -> bool:
+        """Whether `calendar` is this class's, and not a subclass's own."""
+        schema = schema_of(type(self)).get("calendar")
+        return schema is not None and schema.late
+
+    @property
     def _calendar(self) -> str:
-        return self.calendar or calendar_of(self._table.columns["time"])
+        return late_value(self, "calendar") or calendar_of(self._table.columns["time"])
 
     def flagged(self, model: Model) -> Array:
         """For each cycle, the number of values that `keep` has dropped."""
@@ -195,21 +206,26 @@ class FileNetwork(Network):
     def _layout(self) -> Layout:
         unit = duration_in(self.unit or "")
         return layout_of(
-            self.columns, self.stations, self.missing, self.keep, bool(unit and unit.months)
+            late_value(self, "columns"),
+            late_value(self, "stations"),
+            self.missing,
+            late_value(self, "keep"),
+            bool(unit and unit.months),
         )
 
     def _timetable(self, model: Model) -> Timetable:
-        table, clock = self._table, self.clock
+        table, clock, snap = self._table, self.clock, late_value(self, "snap")
+        variables = variables_of(model).entries if "variable" in table.columns else ()
 
         def read(path: str, _part: str) -> Timetable:
             if table.origin:
-                _check_grid(path, table.origin["grid"], model)
-            timetable = arrange(table, model, clock, self.snap)
+                check_grid(path, table.origin["grid"], model)
+            timetable = arrange(table, model, clock, snap)
             if self.covariance is not None:
-                _check_stations(path, table, timetable)
+                check_stations(path, table, timetable)
             return timetable
 
-        purpose = (table, model.grid, model.dt, clock, self.snap, self.covariance is None)
+        purpose = (table, model.grid, model.dt, clock, snap, variables, self.covariance is None)
         return read_once(self._source, "obs.path", purpose, read)
 
     def _check_origin(self, origin: dict[str, Any], model: Model) -> None:
@@ -231,39 +247,3 @@ class FileNetwork(Network):
                     f"{subject} correlated errors. Set obs.{name}={spell(origin[name])}, and "
                     "obs.assume_diagonal=true if the filter is not to know."
                 )
-
-
-def _check_grid(path: str, stored: dict[str, Any], model: Model) -> None:
-    grid = model.grid
-    theirs, ours = (stored["layers"], *stored["shape"]), (grid.layers, *grid.shape)
-    if theirs != ours or tuple(stored["periodic"]) != grid.periodic:
-        raise IncompatibleError(
-            f"{path} was made on another grid than that of {model}: (layers, *shape) is {theirs} "
-            f"there and {ours} here, or they wrap differently. Choose the same model and size."
-        )
-
-
-def _check_stations(path: str, table: Table, timetable: Timetable) -> None:
-    """See that each row of a given R belongs to one station, and say so where it may surprise."""
-    for k in timetable.repeats()[:1]:
-        raise InputError(
-            f"{table.where(timetable.rows[k])}: this place is observed twice at one time, and "
-            "obs.covariance has one row a place. Keep one of the two."
-        )
-    if "sigma" in table.columns and not table.origin:
-        log.warning("%s: obs.covariance takes the place of its sigma.", path)
-    count = len(timetable.places.indices)
-    if table.stations and np.array_equal(timetable.stations, timetable.rows % table.stations):
-        return
-    if table.stations:
-        raise InputError(
-            f"the places in {path} change with time, so the rows of obs.covariance cannot be "
-            "matched to them. Give the observations as a table, one to a row."
-        )
-    in_file = timetable.stations[np.argsort(timetable.rows)]
-    if not np.array_equal(in_file[:count], np.arange(count)):
-        log.warning(
-            "the rows of obs.covariance are taken to follow the %d places of %s by rising index, "
-            "and not as the file lists them.",
-            *(count, path),
-        )

@@ -1,5 +1,6 @@
 """Where on the grid the rows of an observation file lie, and the operator that looks there."""
 
+import dataclasses
 import itertools
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from daenkit.base.arrays import Array, Matrix
 from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.inputs.observations import AXES, Table, axis_names
 from daenkit.models.grid import Grid
-from daenkit.models.model import Model
+from daenkit.models.model import Model, variables_of
 from daenkit.observations.operators import LinearOperator, Selection, WeightedSums
 
 
@@ -45,6 +46,7 @@ class Places(NamedTuple):
 
 def locate(table: Table, model: Model) -> Places:
     """The place of each row. A row with neither a value nor a place has the index -1."""
+    table = _without_names(table, model) if "variable" in table.columns else table
     grid, columns = model.grid, table.columns
     blank = np.full(len(columns["value"]), np.nan)
     given = columns.get("index", blank)
@@ -83,6 +85,38 @@ def locate(table: Table, model: Model) -> Places:
             "point. Keep either index, which counts through all layers, or x, y, z and layer."
         )
     return Places(indices, positions)
+
+
+def _without_names(table: Table, model: Model) -> Table:
+    """`table`, with the indices and layers that count within a variable counted in the state."""
+    variables, grid, columns = variables_of(model), model.grid, dict(table.columns)
+    names, blank = columns.pop("variable"), np.full(len(columns["value"]), np.nan)
+    indices, layers = (columns.get(role, blank).copy() for role in ("index", "layer"))
+    by_coordinates = ~np.isnan(columns.get("x", blank))
+    for row in np.flatnonzero((names == "") & ~np.isnan(columns["value"]))[:1]:
+        # Stations may be given in either way, but the rows of one column must agree.
+        if not table.is_wide:
+            raise InputError(f"{table.where(row)}: the value has no variable. Name one.")
+    for name in np.unique(names[names != ""]).tolist():
+        rows = names == name
+        k = variables.number(name, table.where(int(rows.argmax())))
+        start, size = variables.edges[k], variables.edges[k + 1] - variables.edges[k]
+        is_field = (
+            grid.spatial
+            and start < grid.field_size
+            and not (start % grid.points or size % grid.points)
+        )
+        count = size // grid.points if is_field else 1
+        _require_whole(table, "index", np.where(rows, indices, np.nan), size, f"numbers of {name}")
+        _require_whole(table, "layer", np.where(rows, layers, np.nan), count, f"layers of {name}")
+        for row in np.flatnonzero(rows & by_coordinates)[: not is_field]:
+            raise IncompatibleError(
+                f"{table.where(row)}: {name} is no field on the grid. Give it no coordinates."
+            )
+        indices[rows] = start + (indices[rows] if size > 1 else 0)
+        within = layers[rows] if count > 1 else 0
+        layers[rows] = start // grid.points + within if is_field else np.nan
+    return dataclasses.replace(table, columns=columns | {"index": indices, "layer": layers})
 
 
 def _refuse_latitudes(table: Table, is_unplaced: Array) -> None:

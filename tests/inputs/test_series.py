@@ -27,6 +27,7 @@ def series(text, column="rain"):
         "Gauge,7\nLatitude,51.2\n\nday,rain\n19790112,1.5\n19790113,2\n",
         "#YY MM DD hh mm T rain\n#yr mo dy hr mn K mm\n1979 01 13 0 0 3 2\n1979 01 12 0 0 4 1.5\n",
         "# rain is in mm\nsite\tdt\train\n5s\t10d\t8n\nA\t1979-01-12\t1.5\nA\t1979-01-13\t2\n",
+        "year,month,day,time,rain\n1979,1,11,23:00-01:00,1.5\n1979,1,13,0:00,2\n",
         "year,doy,min,rain\n1979,12,7,1.5\n1979,13,8,2\n",
         "Date,Time,rain\nUTC,UTC,kg m-2 s-1\n12 Jan 1979,00:00,1.5\n13 Jan 1979,00:00,2\n",
     ],

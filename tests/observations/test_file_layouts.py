@@ -179,6 +179,7 @@ def test_the_keys_that_a_refusal_offers_read_the_file():
         ("t,h,lat,lon\n1,2,3,4\n", {}, "lat and lon"),
         ("t,h\n1,MM\n", {}, "h 'MM' is not a number.*obs.missing=MM"),
         ("a,b,h\n2024-01-01,2024-01-02,1\n", {}, "holds the time.*obs.columns.time=a"),
+        ("date,time,h\n2024-01-01,0630,1\n", {}, "which column holds the time"),
         ("t,h,qc\n1,2,0\n", {"keep": [0]}, "flags for obs.keep.*obs.columns.flag=qc"),
         ("t,h,qc\n1,2,0\n", {"columns": {"flag": "qc"}}, "needs the flags to accept"),
         ("t,h\n1,2\n", {"columns": {"tine": "t"}}, "Did you mean time"),
@@ -205,3 +206,59 @@ def test_what_is_in_doubt_is_refused_with_a_way_out(text, settings, message):
 def test_what_may_be_misread_gets_a_warning(text, settings, warning, caplog):
     cycles(saved(text, "h"), **settings)
     assert warning in caplog.text and bool(warning) == ("WARNING" in caplog.text)
+
+
+class Basin(dk.Model):
+    """Two fields of three points, and a number."""
+
+    @property
+    def grid(self):
+        return dk.Grid((3,), (False,), layers=2, extras=1)
+
+    def initial_state(self, rng):
+        return np.zeros(7)
+
+    def advance(self, states, time, steps):
+        return states
+
+
+BASIN = Basin(variables=["h", "u", {"flow": {"size": 1}}])
+
+
+def test_places_count_within_a_named_variable():
+    path = saved("t,what,index,x,value\n1,u,2,,5\n1,flow,,,6\n1,h,,1,7\n1,u,,0,8\n")
+    assert cycles(path, BASIN, columns={"variable": "what"}) == [(1, {1: 7, 3: 8, 5: 5, 6: 6})]
+
+
+def test_stations_name_variables_and_take_their_errors():
+    stations = {"Q": "flow", "a": {"variable": "u", "x": 1}, "b": 0}
+    sigma = {"h": 1, "u": 2, "flow": 3}
+    network = FileNetwork(path=saved("t,Q,a,b\n1,5,6,7\n"), stations=stations, sigma=sigma)
+    [(_, seen)] = network.schedule(BASIN, None)
+    assert (seen.operator.indices.tolist(), seen.values.tolist()) == ([0, 4, 6], [7, 6, 5])
+    assert seen.error.diagonal.tolist() == [1, 4, 9]
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("h,3,", "index 3 is outside the 3 numbers of h"),
+        ("v,0,", "the model has no variable v"),
+        ("flow,,1", "flow is no field"),
+        ("h,,", "the value has no place"),
+        (",1,", "the value has no variable"),
+    ],
+)
+def test_a_place_outside_its_variable_is_refused(row, message):
+    path = saved(f"t,value,what,index,x\n1,5,{row}\n")
+    with pytest.raises(dk.InputError, match=f"line 2: {message}"):
+        cycles(path, BASIN, columns={"variable": "what"})
+
+
+def test_a_subclass_keeps_its_own_use_of_a_new_key():
+    class Buoys(FileNetwork):
+        stations: int = 3
+        calendar: str = "fiscal"
+
+    network = Buoys(path=saved("t,value\n1,5\n"))
+    assert (network.cycle_count(ONE), network.settings()["calendar"]) == (1, "fiscal")

@@ -68,6 +68,12 @@ def rows_of_sheet(sheet: Sheet, name: str, layout: Layout, date_format: str | No
     cells = sheet.read(numbers, [*time, *texts], reader)
     times = times_of(sheet, time, cells, reader, date_format, layout.equal_months)
     reader.finish()
+    if sheet.names[time[0]].startswith("date") and not are_dates(times) and times[0] > 10000:
+        log.warning(
+            "%s: %.10g is taken for a model time. If it is a date, write it as 2024-01-31, or "
+            "give its obs.date_format, such as %%Y%%m.",
+            *(sheet.path, times[0]),
+        )
     read = cells.numbers | {k: np.char.strip(cells.texts[k]) for k in texts}
     count = len(values)
     columns = {role: np.repeat(read[k], count) for role, k in roles.items()}

@@ -199,6 +199,7 @@ def test_what_is_in_doubt_is_refused_with_a_way_out(text, settings, message):
         ("t,h\n1,1.2\n2,99.00\n3,1.4\n", {}, "set obs.missing=99"),
         ("t,h\n1,80\n2,99\n3,120\n", {}, ""),
         ("t,h\n0.9,1\n1.2,2\n", {"snap": True}, "on the same step"),
+        ("date,h\n45303,1\n", {}, "45303 is taken for a model time"),
         ("t,site,h\n1,A,1\n1,B,2\n", {}, "has the time of another row"),
         ("date,hour,h\n2024-02-28,6,1\n", DAILY, "obs.columns.time=[date,hour]"),
     ],

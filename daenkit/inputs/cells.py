@@ -39,11 +39,16 @@ class NumberReader:
     """Converts the cells of one file, and sees to it that they agree on the decimal mark."""
 
     def __init__(
-        self, path: str, delimiter: str, gaps: Collection[str] = (), gaps_key: str = ""
+        self,
+        path: str,
+        delimiter: str,
+        gaps: Collection[str] = (),
+        gaps_key: str = "",
+        noun: str = "line",
     ) -> None:
         """`gaps` are further words for a missing value, which the setting `gaps_key` lists."""
         self._gaps, self._gaps_key = {word.lower() for word in gaps}, gaps_key
-        self._path = path
+        self._path, self._noun = path, noun
         self._usual_mark = "," if delimiter == ";" else "."
         self._first: dict[str, tuple[int, str]] = {}
         self._surely_decimal = False
@@ -93,7 +98,7 @@ class NumberReader:
         elif self._gaps_key and name != "time" and cell.strip().isalpha():
             way_out += f" If this word marks a gap, set {self._gaps_key}={cell.strip()[:40]}."
         subject = f"{name} {cell.strip()[:40]!r}".lstrip()
-        raise InputError(f"{self._path}, line {line}: {subject} is not a number. {way_out}")
+        raise InputError(f"{self._path}, {self._noun} {line}: {subject} is not a number. {way_out}")
 
     def _note_mark(
         self, mark: str, cells: Sequence[str], lines: Sequence[int], values: Vector

@@ -6,10 +6,14 @@ import datetime
 import io
 import warnings
 import zipfile
+from collections.abc import Sequence
 from typing import Any
 
 from daenkit.base.errors import InputError
 from daenkit.base.machine import require_memory
+from daenkit.inputs.cells import is_numeral
+from daenkit.inputs.delimited import LONGEST_PREAMBLE
+from daenkit.inputs.sheet import positions_of
 
 
 def is_workbook(path: str) -> bool:
@@ -18,26 +22,38 @@ def is_workbook(path: str) -> bool:
     return False
 
 
-def worksheet_lines(path: str, part: str) -> tuple[list[str], str]:
+def worksheet_lines(path: str, part: str, wanted: Sequence[str]) -> tuple[list[str], str]:
     """A line for each row, with tabs between its cells, and the column that `part` names.
 
-    `part` is SHEET, SHEET/COLUMN or, where only one sheet is filled, COLUMN.
+    `part` is SHEET, SHEET/COLUMN or, where only one sheet has such a table, COLUMN.
     """
     sheets = _filled_sheets(path, formulas=False)
+    if not sheets:
+        raise InputError(f"{path} has no cells that are filled. Check the path.")
     title, _, column = part.partition("/")
-    if title not in sheets or (len(sheets) == 1 and any(part in row for row in sheets[title][:50])):
-        if not sheets:
-            raise InputError(f"{path} has no cells that are filled. Check the path.")
-        title, column = next(iter(sheets)), part
-        if len(sheets) > 1:
+    if title not in sheets or (not column and _fitting(sheets, [part]) == [title]):
+        titles = _fitting(sheets, [part, *wanted] if part else wanted) or _fitting(sheets, [])
+        title, column = (titles or list(sheets))[0], part
+        if len(titles) > 1:
             raise InputError(
-                f"{path} has the sheets {', '.join(sheets)}. Name one before the column, as in "
+                f"{path} has the sheets {', '.join(titles)}. Name one before the column, as in "
                 f"FILE:{title}/{part or 'NAME'}."
             )
     if any(None in row for row in sheets[title]):
         _require_computed(path, title, sheets[title])
     width = max(map(len, sheets[title]))
     return [_line([*row, *[None] * (width - len(row))]) for row in sheets[title]], column
+
+
+def _fitting(sheets: dict[str, list[tuple[Any, ...]]], names: Sequence[str]) -> list[str]:
+    """The sheets that hold numbers, and have a row with all of `names`."""
+    titles = []
+    for title, rows in sheets.items():
+        top = [list(map(_text, row)) for row in rows[:LONGEST_PREAMBLE]]
+        has_numbers = any(is_numeral(cell) for row in top for cell in row)
+        if has_numbers and any(all(positions_of(name, row) for name in names) for row in top):
+            titles.append(title)
+    return titles
 
 
 def _filled_sheets(path: str, formulas: bool) -> dict[str, list[tuple[Any, ...]]]:

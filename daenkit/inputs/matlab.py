@@ -12,6 +12,9 @@ from daenkit.base.arrays import Array
 from daenkit.base.errors import InputError
 from daenkit.base.machine import require_memory
 from daenkit.inputs.sheet import Sheet
+from daenkit.inputs.time_columns import from_datenums
+from daenkit.inputs.times import TIME_NAMES
+from daenkit.inputs.variable import Variable
 
 
 def is_matlab(path: str) -> bool:
@@ -87,6 +90,16 @@ def _decoded(item: h5py.Dataset) -> Array:
             texts = ["" if "MATLAB_empty" in c.attrs else _decoded(c)[0] for c in cells]
             return np.reshape(texts, array.shape)
     return array
+
+
+def matlab_variables(path: str, arrays: dict[str, Array]) -> dict[str, Variable]:
+    """`arrays` as a container holds them, with dates for the datenums of a time."""
+    variables = {}
+    for name, array in arrays.items():
+        if name.rpartition("/")[2].lower() in TIME_NAMES and array.dtype.kind != "U":
+            array = from_datenums(array.astype(float))
+        variables[name] = Variable(f"{path}:{name}", array.shape, array.__getitem__)
+    return variables
 
 
 def matlab_sheet(path: str, arrays: dict[str, Array], wanted: list[str]) -> Sheet:

@@ -7,6 +7,7 @@ import numpy as np
 
 from daenkit.base.errors import InputError, did_you_mean
 from daenkit.inputs.containers import Container
+from daenkit.inputs.coordinates import geographic, time_of
 from daenkit.inputs.layout import Layout
 from daenkit.inputs.variable import Variable
 
@@ -21,6 +22,9 @@ def with_roles(container: Container, name: str, layout: Layout) -> Container:
     prefix = _prefix(container, name)
     variables = dict(container.variables)
     roles = {role: names for role, names in layout.columns if role not in ("value", "flag")}
+    # A place that the user has named is not to be overruled by a variable such as index.
+    if roles.get("lon") or roles.get("x"):
+        roles = {"index": (), "x": ()} | roles
     for role, names in roles.items():
         if len(names) > 1 or role == "variable":
             raise InputError(
@@ -34,6 +38,9 @@ def with_roles(container: Container, name: str, layout: Layout) -> Container:
         for given in names:
             variables[prefix + role] = container.variables[full_name(container, name, given)]
     value = variables.get(name.strip("/")) or variables.get(f"{prefix}value")
+    for role in (role for role in ("time", "lat", "lon") if roles.get(role)):
+        if value:
+            _require_taken(role, variables[prefix + role], value, variables, prefix)
     places = [key for key in variables if _PLACE_NAME.fullmatch(key.lower().removeprefix(prefix))]
     if value and sum(n > 1 for n in value.shape) <= 1 and (layout.stations or not places):
         variables = {key: v for key, v in variables.items() if key not in places or v is value}
@@ -44,6 +51,22 @@ def with_roles(container: Container, name: str, layout: Layout) -> Container:
             "variables, or drop obs.stations."
         )
     return dataclasses.replace(container, variables=variables)
+
+
+def _require_taken(
+    role: str, named: Variable, value: Variable, variables: dict[str, Variable], prefix: str
+) -> None:
+    """CF's conventions choose the coordinates, and must not choose another than the user."""
+    group = {k.removeprefix(prefix): v for k, v in variables.items() if k.startswith(prefix)}
+    if role == "time":
+        taken = time_of(value, group)[1]
+    else:
+        taken = geographic(value, group, "lat" if role == "lat" else "lon")
+    if taken is not None and taken is not named:
+        raise InputError(
+            f"obs.columns.{role} names {named.source}, and the file marks {taken.source} as the "
+            f"{role} of the values. Drop the key, or take that variable out of the file."
+        )
 
 
 def full_name(container: Container, beside: str, name: str) -> str:

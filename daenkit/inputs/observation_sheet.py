@@ -62,7 +62,7 @@ def rows_of_sheet(sheet: Sheet, name: str, layout: Layout, date_format: str | No
     for k in (k for k, count in collections.Counter(used).items() if count > 1):
         raise InputError(f"{sheet.path}: {sheet.title(k)} is given two roles. Give it one.")
     _tell_of_choices(sheet, layout, time, used)
-    reader = NumberReader(sheet.path, sheet.delimiter, layout.gap_words, "obs.missing")
+    reader = NumberReader(sheet.path, sheet.delimiter, layout.gap_words, "obs.missing", sheet.noun)
     texts = [k for role, k in roles.items() if role in _TEXT_ROLES]
     numbers = [k for k in (*values, *roles.values()) if k not in texts]
     cells = sheet.read(numbers, [*time, *texts], reader)

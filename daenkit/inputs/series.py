@@ -47,7 +47,7 @@ def _from_sheet(sheet: Sheet, part: str, date_format: str | None) -> Series:
         columns = [k for k in sheet.numeric() if k not in time]
         if len(columns) != 1:
             raise InputError(f"{sheet.path} needs a column's name, as FILE:NAME. {sheet.listing}")
-    reader = NumberReader(sheet.path, sheet.delimiter)
+    reader = NumberReader(sheet.path, sheet.delimiter, noun=sheet.noun)
     cells = sheet.read(columns, time, reader)
     times = times_of(sheet, time, cells, reader, date_format) if time else None
     reader.finish()

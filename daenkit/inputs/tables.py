@@ -5,17 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from daenkit.base.arrays import Array
 from daenkit.base.errors import InputError
 from daenkit.inputs.containers import Container, open_container
 from daenkit.inputs.excel import is_workbook, worksheet_lines
-from daenkit.inputs.matlab import is_matlab, matlab_arrays, matlab_sheet
+from daenkit.inputs.matlab import is_matlab, matlab_arrays, matlab_sheet, matlab_variables
 from daenkit.inputs.sheet import Sheet
 from daenkit.inputs.text import read_text
 from daenkit.inputs.text_sheet import text_sheet
-from daenkit.inputs.time_columns import from_datenums
-from daenkit.inputs.times import TIME_NAMES
-from daenkit.inputs.variable import Variable
 
 
 @contextlib.contextmanager
@@ -27,7 +23,7 @@ def open_table(
     `wanted` names further columns, by which the header is known.
     """
     if is_workbook(path):
-        lines, name = worksheet_lines(path, part)
+        lines, name = worksheet_lines(path, part, wanted)
         yield text_sheet(path, lines, _names(name, wanted), "\t", "row"), name
     elif is_matlab(path):
         yield _from_matlab(path, part, wanted)
@@ -54,10 +50,4 @@ def _from_matlab(path: str, part: str, wanted: Sequence[str]) -> tuple[Sheet | C
     own = {p[2]: arrays[full] for full, p in parts.items() if p[0] == struct}
     if np.ndim(own.get(name or "value", 0)) < 2:
         return matlab_sheet(path, own, _names(name or "value", wanted)), name
-
-    def variable(key: str, array: Array) -> Variable:
-        is_time = key.lower() in TIME_NAMES and array.dtype.kind != "U"
-        array = from_datenums(array) if is_time else array
-        return Variable(f"{path}:{key}", array.shape, array.__getitem__)
-
-    return Container(path, {key: variable(key, array) for key, array in own.items()}), name
+    return Container(path, matlab_variables(path, own)), name

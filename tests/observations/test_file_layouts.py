@@ -119,6 +119,12 @@ def test_the_variables_of_a_container_take_roles_and_stations():
     assert long == [(0, {3: 4}), (1, {2: 5}), (2, {1: 6})]
 
 
+def test_a_named_time_comes_before_a_files_own():
+    times = {"time": ("time", [7, 8, 9]), "valid": ("time", [0, 1, 2])}
+    xr.Dataset({"h": ("time", [1.5, np.nan, 3])}, times).to_netcdf("o.nc", engine="scipy")
+    assert cycles("o.nc:h", columns={"time": "valid"}) == SERIES
+
+
 def test_a_workbook_is_read_by_sheet_and_column():
     book = openpyxl.Workbook()
     book.active.append(["Read me"])
@@ -129,8 +135,11 @@ def test_a_workbook_is_read_by_sheet_and_column():
     sheet.append([datetime.datetime(2024, 3, 1), 3])
     book.save("o.xlsx")
     assert cycles("o.xlsx:Gauge/h [m/s]", **DAILY) == SERIES
-    with pytest.raises(dk.InputError, match="has the sheets Sheet, Gauge"):
-        cycles("o.xlsx:h", **DAILY)
+    assert cycles("o.xlsx:h", **DAILY) == SERIES
+    book.copy_worksheet(sheet)
+    book.save("two.xlsx")
+    with pytest.raises(dk.InputError, match="has the sheets Gauge, Gauge Copy"):
+        cycles("two.xlsx:h", **DAILY)
     sheet["B5"] = "=B4+1"
     book.save("formula.xlsx")
     with pytest.raises(dk.InputError, match="row 5: a formula has no value"):

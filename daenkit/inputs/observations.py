@@ -44,8 +44,8 @@ class Table:
     """For a daenkit result, its `obs` settings and its `grid`."""
     flagged: Array | None = None
     """Whether a row has lost its value to its flag; None if no flags were asked for."""
-    is_wide: bool = False
-    """Whether the places are those of `obs.stations`."""
+    width: int = 0
+    """The number of `obs.stations`, through which the rows then run in turn."""
 
     @cached_property
     def lacks_sigmas(self) -> bool:
@@ -81,7 +81,7 @@ def read_table(
         flagged = ~layout.accepts(columns.pop("flag")) & ~np.isnan(values)
         values = np.where(flagged, np.nan, values)
     return dataclasses.replace(
-        table, columns=columns | {"value": values}, flagged=flagged, is_wide=bool(layout.stations)
+        table, columns=columns | {"value": values}, flagged=flagged, width=len(layout.stations)
     )
 
 

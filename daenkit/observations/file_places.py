@@ -95,7 +95,7 @@ def _without_names(table: Table, model: Model) -> Table:
     by_coordinates = ~np.isnan(columns.get("x", blank))
     for row in np.flatnonzero((names == "") & ~np.isnan(columns["value"]))[:1]:
         # Stations may be given in either way, but the rows of one column must agree.
-        if not table.is_wide:
+        if not table.width:
             raise InputError(f"{table.where(row)}: the value has no variable. Name one.")
     for name in np.unique(names[names != ""]).tolist():
         rows = names == name

@@ -150,9 +150,12 @@ def _warn_of_oddities(table: Table, timetable: Timetable, steps: Array) -> None:
             "%s repeats another row. Each of %d such rows counts as a further observation.",
             *(table.where(rows[copies[0]]), len(copies)),
         )
-    if len(repeats) and table.columns.keys().isdisjoint(PLACE_ROLES):
+    if len(repeats) and (table.width or table.columns.keys().isdisjoint(PLACE_ROLES)):
         together = repeats[times[rows[repeats]] == times[rows[repeats - 1]]]
-        for k in together[:1]:
+        # Two columns of one line may well be twin instruments.
+        for k in together[np.abs(rows[together] - rows[together - 1]) % max(table.width, 1) == 0][
+            :1
+        ]:
             log.warning(
                 "%s has the time of another row, and both are taken to observe the same thing. "
                 "If not, give obs.columns.time all of its columns, or choose rows with obs.keep.",

@@ -173,6 +173,18 @@ def test_a_result_has_its_dates_in_the_calendar_of_the_file(tmp_path):
     assert dates.values.tolist() == ["02-29", "02-30", "03-02"]
 
 
+def test_forcings_share_the_clock_and_the_calendar_of_the_observations():
+    Path("m.py").write_text("def step(x, t, dt, rain):\n    return x + rain\n")
+    saved("year,month,rain,h\n2001,1,1,0\n2001,2,2,0\n2001,3,4,0\n")
+    line = (
+        "model=custom model.step=m.py:step model.size=1 model.dt=1 model.initial=[0] filter=enkf "
+        "model.forcings.rain=o.csv:rain obs=file obs.path=o.csv:h obs.start=2001 obs.unit=1month"
+    )
+    assert configured(line).model.advance(np.zeros((1, 1)), 1.0, 2).item() == 6
+    with pytest.raises(dk.InputError, match="the observations in the noleap calendar"):
+        configured(f"{line} obs.calendar=noleap")
+
+
 def test_the_keys_that_a_refusal_offers_read_the_file():
     saved(',"h, in m"\n2024-02-28,1.5\n2024-02-29,MM\n2024-03-01,3\n')
     with pytest.raises(dk.InputError, match=r"column_1, column_2 \('h, in m'\)") as refusal:
@@ -209,12 +221,14 @@ def test_what_is_in_doubt_is_refused_with_a_way_out(text, settings, message):
         ("t,h\n1,80\n2,99\n3,120\n", {}, ""),
         ("t,h\n0.9,1\n1.2,2\n", {"snap": True}, "on the same step"),
         ("date,h\n45303,1\n", {}, "45303 is taken for a model time"),
+        ("t,a,b\n1,1,2\n", {"stations": {"a": 0, "b": 0}}, ""),
+        ("t,week,a\n1,1,2\n1,2,3\n", {"stations": {"a": 0}}, "has the time of another row"),
         ("t,site,h\n1,A,1\n1,B,2\n", {}, "has the time of another row"),
         ("date,hour,h\n2024-02-28,6,1\n", DAILY, "obs.columns.time=[date,hour]"),
     ],
 )
 def test_what_may_be_misread_gets_a_warning(text, settings, warning, caplog):
-    cycles(saved(text, "h"), **settings)
+    cycles(saved(text, "" if "stations" in settings else "h"), **settings)
     assert warning in caplog.text and bool(warning) == ("WARNING" in caplog.text)
 
 

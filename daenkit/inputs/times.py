@@ -6,7 +6,7 @@ describes them.
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -29,13 +29,14 @@ _MOST_YEARS = 10**5
 class Clock:
     """The date of model time 0, whose calendar is the clock's, and a unit of model time."""
 
+    calendar: str = field(init=False)
+    """It comes first, as cftime refuses to compare the dates of two calendars."""
     start: Any
     unit: Duration
     date_format: str | None = None
 
-    @property
-    def calendar(self) -> str:
-        return calendar_of(self.start)
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "calendar", calendar_of(self.start))
 
     def model_times(self, dates: Array) -> Vector:
         """Dates that came without a calendar are taken to be in that of the clock."""

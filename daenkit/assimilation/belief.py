@@ -1,7 +1,7 @@
 """What a filter believes about the state at one time."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from daenkit.assimilation.inflation import inflated
 from daenkit.assimilation.verification import add_ranks, ensemble_crps, gaussian_crps
 from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.base.kernels import kernel
-from daenkit.linalg.covariance import Covariance, LowRank
+from daenkit.linalg.covariance import Covariance, Diagonal, LowRank
 from daenkit.observations.operators import Operator, Selection
 
 _GAUSSIAN_BINS = 20
@@ -58,6 +58,12 @@ class Belief(ABC):
         quantiles = histogram if ranked is None else histogram[:0]
         crps = gaussian_crps(self.mean, self.variance, truth, quantiles, cycle)
         return crps, crps
+
+    def moved(self, mean: Vector, members: Matrix | None) -> "Belief":
+        """With another mean and other members, as far as it is made of those."""
+        held = {entry.name for entry in fields(self) if entry.init}  # type: ignore[arg-type]
+        parts = {"mean": mean, "members": members}
+        return replace(self, **{name: parts[name] for name in held & parts.keys()})  # type: ignore[type-var]
 
     def _equal_members(self) -> Matrix | None:
         """The members, unless the mean shows that they have weights."""
@@ -132,6 +138,15 @@ class Ensemble(Belief):
         ordered = self.members.T[: len(truth)].copy()
         ordered.sort()
         return ensemble_crps(ordered, truth)
+
+
+def part_of(belief: Belief, indices: Array) -> Belief:
+    """What `belief` says of each of the numbers at `indices`, as scores need it."""
+    members = None if (equal := belief._equal_members()) is None else equal[:, indices]
+    if isinstance(belief, Ensemble) and members is not None:
+        return Ensemble(members)
+    members = None if members is None else np.ascontiguousarray(members)
+    return Gaussian(belief.mean[indices], Diagonal(belief.variance[indices]), members)
 
 
 def _is_one(factor: float | Vector) -> bool:

@@ -63,7 +63,7 @@ class EnsembleFilter(ModelErrorFilter):
     ) -> Ensemble | Pending:
         if not observation.size:
             return belief
-        count = problem.parameter_count
+        count = getattr(problem, "parameter_count", 0)
         if count and self.in_two_stages and isinstance(observation.operator, LinearOperator):
             members = two_stage(lambda e, o: self.update(e, o, problem), belief, observation, count)
         else:

@@ -4,14 +4,13 @@ The filter's state is the user's over a scale for each variable, followed by eac
 parameter over its prior's standard deviation. No filter knows of this.
 """
 
-import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from daenkit.assimilation.belief import Belief, Gaussian
+from daenkit.assimilation.belief import Belief, Ensemble, Gaussian
 from daenkit.assimilation.prior import Prior, SingularPrior
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import IncompatibleError
@@ -94,7 +93,11 @@ class Frame:
 
     @cached_property
     def initial(self) -> Gaussian:
-        prior, model = self.given_prior, self.model
+        return self.scaled_prior(self.given_prior)
+
+    def scaled_prior(self, prior: Gaussian) -> Gaussian:
+        """The state's `prior` in the filter's units, with the priors of the parameters."""
+        model = self.model
         mean = np.append(prior.mean, [p.mean for p in self.parameters]) / model.scales
         covariance = prior.covariance
         if variables_of(self.given).declared:
@@ -102,7 +105,8 @@ class Frame:
         if isinstance(prior.covariance, SingularPrior):
             covariance = SingularPrior(covariance.dense())
         covariance = extended(covariance, np.ones(len(self.parameters)))
-        return Gaussian(model.limits.confined(mean), covariance)
+        members = None if prior.members is None else prior.members / self.state_scales
+        return Gaussian(model.limits.confined(mean), covariance, members)
 
     def gauge(self, observation: Observation) -> Gauge:
         return observation.remember(
@@ -119,8 +123,8 @@ class Frame:
         if not limits:
             return belief, 0
         mean, members = belief.mean, belief.members
-        held = _fields(belief) & {"mean", "members"}
-        clips = int(limits.outside(mean).sum()) if "mean" in held else 0
+        is_own_mean = not isinstance(belief, Ensemble)
+        clips = int(limits.outside(mean).sum()) if is_own_mean else 0
         mean = limits.confined(mean)
         if members is not None:
             clips += int(limits.outside(members).sum())
@@ -128,12 +132,11 @@ class Frame:
                 # Members that all overshot a bound would be left with no spread, for good.
                 members = members.copy()
                 members[:, -count:] += (mean - belief.mean)[-count:]
-            centre = mean if "mean" in held else limits.centre(members)
+            centre = mean if is_own_mean else limits.centre(members)
             members = limits.nearest(limits.clipped(members), centre)
         if not clips and not len(limits.angles):
             return belief, 0
-        moved = {"mean": mean, "members": members}
-        return dataclasses.replace(belief, **{name: moved[name] for name in held}), clips  # type: ignore[type-var]
+        return belief.moved(mean, members), clips
 
     def _scaled(self, parameters: Sequence[Parameter]) -> ScaledModel:
         members = Members(self.hidden.model, parameters)
@@ -141,10 +144,6 @@ class Frame:
 
     def _find_scales(self) -> Vector:
         return self.state_scales
-
-
-def _fields(belief: Belief) -> set[str]:
-    return {field.name for field in dataclasses.fields(belief) if field.init}  # type: ignore[arg-type]
 
 
 @dataclass(eq=False)

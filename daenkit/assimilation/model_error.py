@@ -5,17 +5,19 @@ from typing import Any, Literal
 
 import numpy as np
 
+from daenkit.base.arrays import Vector
 from daenkit.base.cache import Arrays, cached
 from daenkit.base.checks import ByVariable
-from daenkit.base.errors import IncompatibleError, InputError
+from daenkit.base.errors import IncompatibleError, InputError, ShapeError
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import Component, setting
 from daenkit.base.streams import Purpose, stream
-from daenkit.inputs.covariances import checked_covariance, read_variances_or_covariance
+from daenkit.inputs.covariances import StoredCovariance, checked_covariance, read_covariance
 from daenkit.linalg.blocks import added
 from daenkit.linalg.covariance import Covariance, Dense, Diagonal, LowRankPlus, ScaledIdentity
 from daenkit.linalg.svd import leading_svd
 from daenkit.models.model import Model, is_users_method, variables_of
+from daenkit.models.state_files import read_state
 from daenkit.subspaces.snapshots import FreeRun
 
 _KEY = "model_error.covariance"
@@ -117,7 +119,7 @@ class ModelError(Component):
         grid, given = model.grid, self.covariance
         values: Any
         if isinstance(given, str):
-            values = read_variances_or_covariance(given, _KEY, grid.state_size, grid.shape)
+            values = _read(given, model)
         elif isinstance(given, dict):
             values = variables_of(model).state_of(given, _KEY)
         elif {len(given), *(len(row) for row in given if isinstance(row, list))} != {
@@ -137,7 +139,18 @@ class ModelError(Component):
                 f"{_KEY} is {values.min():g} at index {values.argmin()}, so it is no covariance. "
                 "Give variances of 0 or more."
             )
-        return Diagonal(values), not values.all()
+        return Diagonal(values), not values[... if grid.land is None else ~grid.land].all()
+
+
+def _read(source: str, model: Model) -> Vector | StoredCovariance:
+    size = model.grid.state_size
+    try:
+        return read_state(source, _KEY, model)
+    except ShapeError as error:
+        try:
+            return read_covariance(source, _KEY, size)
+        except ShapeError:
+            raise InputError(f"{error} A matrix ({size}, {size}) would do too.") from None
 
 
 def _scaled(covariance: Covariance, run: FreeRun) -> Covariance:

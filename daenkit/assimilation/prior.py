@@ -5,16 +5,17 @@ from typing import Literal
 
 import numpy as np
 
-from daenkit.assimilation.belief import Gaussian
+from daenkit.assimilation.belief import Ensemble, Gaussian
+from daenkit.assimilation.earlier import Earlier
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.checks import ByVariable
 from daenkit.base.errors import IncompatibleError, InputError
-from daenkit.base.settings import Component, setting
+from daenkit.base.settings import Component, late_value, setting
 from daenkit.base.streams import Purpose, stream
-from daenkit.inputs.arrays import read_array
 from daenkit.inputs.covariances import checked_covariance, read_covariance
 from daenkit.linalg.covariance import Covariance, Dense, Diagonal, ScaledIdentity
 from daenkit.models.model import Model, variables_of
+from daenkit.models.state_files import read_state, read_states
 from daenkit.subspaces.snapshots import FreeRun
 
 
@@ -38,11 +39,38 @@ class Prior(Component):
     covariance: list[list[float]] | str | None = setting(
         None, "The full covariance, in place of variance: a list of rows, or a file.", file=True
     )
+    ensemble: str | None = setting(
+        None, "In place of those: a file of first members (member, state).", file=True, late=True
+    )
+    result: str | None = setting(
+        None,
+        "Go on from this result's last analysis, at its time. FILE:2 names one of its repeats.",
+        file=True,
+        late=True,
+    )
 
     def unused(self) -> set[str]:
+        if late_value(self, "ensemble") or late_value(self, "result"):
+            return {"mean", "variance", "covariance"}
         return set() if self.covariance is None else {"variance"}
 
+    @property
+    def earlier(self) -> Earlier | None:
+        return Earlier.read(source) if (source := late_value(self, "result")) else None
+
+    def given_members(self, model: Model) -> Matrix | None:
+        if not (source := late_value(self, "ensemble")):
+            return None
+        members = read_states(source, "prior.ensemble", model, usual="ensemble")
+        if len(members) < 2:
+            raise InputError(f"prior.ensemble: {source} holds one member. Give it as prior.mean.")
+        return variables_of(model).limits.gathered(members)
+
     def check(self, model: Model) -> None:
+        if late_value(self, "ensemble") and late_value(self, "result"):
+            raise InputError("prior.ensemble and prior.result both give the start. Keep one.")
+        if self.earlier or self.given_members(model) is not None:
+            return
         if self.mean not in ("climate", "model"):
             self._vector("mean", model)
         if self.covariance is not None:
@@ -51,6 +79,11 @@ class Prior(Component):
             self._vector("variance", model)
 
     def belief(self, run: FreeRun) -> Gaussian:
+        if earlier := self.earlier:
+            return earlier.ending(0).restated(run.model.grid.state_size)
+        if (members := self.given_members(run.model)) is not None:
+            sample = Ensemble(members)
+            return Gaussian(sample.mean, sample.covariance, members)
         return Gaussian(self._mean(run), self._covariance(run))
 
     def _mean(self, run: FreeRun) -> Vector:
@@ -79,7 +112,7 @@ class Prior(Component):
             return variables_of(model).state_of(value, f"prior.{name}")
         if not isinstance(value, str):
             return np.full(size, value, dtype=float)
-        vector = read_array(value, f"prior.{name}", (size,), model.grid.shape)
+        vector = read_state(value, f"prior.{name}", model)
         if name == "variance" and vector.min() < 0:
             raise InputError(
                 f"prior.variance: {value} is negative at index {vector.argmin()}. "

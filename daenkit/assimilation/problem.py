@@ -9,12 +9,15 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from daenkit.assimilation.belief import Belief, Gaussian
+from daenkit.assimilation.earlier import Ending
+from daenkit.assimilation.land import at_sea
 from daenkit.assimilation.model_error import ModelError
 from daenkit.assimilation.prior import Prior
 from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.base.errors import InputError
 from daenkit.base.kernels import work_clock
 from daenkit.base.machine import share_out
+from daenkit.base.settings import late_value
 from daenkit.linalg.covariance import Covariance
 from daenkit.models.grid import Grid
 from daenkit.models.model import Model, extra_runs
@@ -54,6 +57,11 @@ class Problem:
     model_seconds: float = 0.0
     _errors: dict[tuple[float | None, int], Covariance] = field(default_factory=dict)
     errors: ModelError = field(default=ModelError(), kw_only=True)
+    inverts_model_error: bool = field(default=False, kw_only=True)
+    ending: Ending | None = field(default=None, init=False)
+    """That of the run from which this one goes on."""
+    resumes: bool = field(default=False, init=False)
+    """Whether the filter can take the belief of `ending` as it is."""
     clips: int = field(default=0, init=False)
     """How many numbers of this cycle's beliefs were moved onto a bound."""
     inflation_factor: float | None = field(default=None, init=False)
@@ -73,6 +81,25 @@ class Problem:
     @cached_property
     def initial(self) -> Gaussian:
         """The prior at time 0."""
+        prior, land = self._start, self.grid.land
+        if land is None and prior.members is None:
+            return prior
+        return Gaussian(prior.mean, at_sea(prior.covariance, land, self.inverts_model_error))
+
+    @property
+    def first_members(self) -> Matrix | None:
+        """Those that the user or an earlier run gave. They may lack the parameters."""
+        return self._start.members if self.starts_from_a_sample else None
+
+    @property
+    def starts_from_a_sample(self) -> bool:
+        """Whether `initial` comes from members or an earlier run, and so may have no inverse."""
+        return bool(self.ending or late_value(self.prior, "ensemble"))
+
+    @cached_property
+    def _start(self) -> Gaussian:
+        if self.ending:
+            return self.ending.restated(self.grid.state_size)
         return self.prior.belief(self.free_run)
 
     @cached_property
@@ -90,7 +117,8 @@ class Problem:
         if (beta, steps) not in self._errors:
             if len(self._errors) * self.grid.state_size > _SMALL_ERRORS:
                 self._errors.clear()
-            self._errors[beta, steps] = self._model_error(beta, steps)
+            Q = self._model_error(beta, steps)
+            self._errors[beta, steps] = at_sea(Q, self.grid.land, self.inverts_model_error)
         return self._errors[beta, steps]
 
     def _model_error(self, beta: float | None, steps: int) -> Covariance:
@@ -107,6 +135,10 @@ class Problem:
     def given_model(self) -> Model:
         """The model of `plain`, at no cost."""
         return self.model
+
+    @property
+    def given_network(self) -> Network:
+        return self.obs
 
     @property
     def parameter_count(self) -> int:

@@ -12,7 +12,7 @@ from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.settings import setting
 from daenkit.linalg.covariance import Covariance, LowRank
-from daenkit.linalg.dense import cholesky, cholesky_solve, root_of_inverse
+from daenkit.linalg.dense import cholesky, cholesky_solve, root_of_inverse, square_root
 from daenkit.observations.observation import Observation
 from daenkit.observations.operators import LinearOperator
 
@@ -40,6 +40,8 @@ class ReducedFilter(ModelErrorFilter):
         prior, P = problem.initial, problem.basis.vectors
         if not prior.variance.any():
             return Gaussian(prior.mean, LowRank(np.zeros_like(P)))
+        if problem.starts_from_a_sample:  # It has no inverse, so its part in the subspace is taken.
+            return Gaussian(prior.mean, LowRank(square_root(prior.covariance.apply(P) @ P.T) @ P))
         precision = self.prior_precision(self.first_guess(problem).covariance, P)
         return Gaussian(prior.mean, LowRank(root_of_inverse(precision) @ P))
 

@@ -14,6 +14,7 @@ from daenkit.base.arrays import Vector
 from daenkit.linalg.blocks import extended
 from daenkit.linalg.covariance import Covariance
 from daenkit.models.model import Model, variables_of
+from daenkit.observations.network import Network
 from daenkit.observations.observation import Observation
 from daenkit.observations.scaled import ScaledNetwork
 from daenkit.subspaces.snapshots import FreeRun
@@ -28,18 +29,20 @@ class ScaledProblem(Problem):
     """Its subspace is the state's with a direction for each parameter, and its Q their drift."""
 
     frame: Frame = field(kw_only=True)
-    inverts_model_error: bool = field(default=False, kw_only=True)
 
     @cached_property
     def plain(self) -> Problem:
-        network = cast(ScaledNetwork, self.obs).network
-        plain = Problem(self.frame.given, network, self.prior, None, self.rng)
-        plain.free_run, plain.initial = self.frame.hidden, self.frame.given_prior
+        plain = Problem(self.frame.given, self.given_network, self.prior, None, self.rng)
+        plain.free_run = self.frame.hidden
         return plain
 
     @property
     def given_model(self) -> Model:
         return self.frame.given
+
+    @property
+    def given_network(self) -> Network:
+        return cast(ScaledNetwork, self.obs).network
 
     @property
     def parameter_count(self) -> int:
@@ -54,8 +57,13 @@ class ScaledProblem(Problem):
         return self.frame.state_run
 
     @cached_property
-    def initial(self) -> Gaussian:
-        return self.frame.initial
+    def _start(self) -> Gaussian:
+        frame, ending = self.frame, self.ending
+        if ending is None:
+            return frame.initial
+        if ending.parameters == [parameter.name for parameter in frame.parameters]:
+            return ending.restated(self.grid.state_size, self.scales)
+        return frame.scaled_prior(ending.restated(frame.given.grid.state_size))
 
     @cached_property
     def basis(self) -> Basis:
@@ -64,7 +72,7 @@ class ScaledProblem(Problem):
             return basis
         own = np.eye(count, size, size - count)
         vectors = np.vstack([np.pad(basis.vectors, ((0, 0), (0, count))), own])
-        mean = np.append(basis.mean, self.initial.mean[-count:])
+        mean = np.append(basis.mean, [p.mean / p.sigma for p in self.frame.parameters])
         return dataclasses.replace(basis, vectors=vectors, mean=mean)
 
     def _model_error(self, beta: float | None, steps: int) -> Covariance:

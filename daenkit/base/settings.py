@@ -104,7 +104,7 @@ class Component:
 
     def __post_init__(self) -> None:
         for name, schema in schema_of(type(self)).items():
-            value = self.checked(name, getattr(self, name))
+            value = self.checked(name, _given(self, name))
             if schema.names_file(value) or (schema.names_code(value) and ".py:" in str(value)):
                 value = _absolute(value)
             elif schema.file and isinstance(value, dict):
@@ -138,7 +138,7 @@ class Component:
     def settings(self) -> dict[str, Any]:
         """The settings that affect the result."""
         unused = self.unused()
-        values = {name: getattr(self, name) for name in schema_of(type(self)) if name not in unused}
+        values = {name: _given(self, name) for name in schema_of(type(self)) if name not in unused}
         return {name: _named(value) for name, value in values.items()}
 
     def fingerprint(self) -> dict[str, Any]:
@@ -152,7 +152,7 @@ class Component:
                     k: _contents(v, f"{self.key(name)}.{k}") if isinstance(v, str) else v
                     for k, v in marks[name].items()
                 }
-            elif name in marks and _holds_code(getattr(self, name)):
+            elif name in marks and _holds_code(_given(self, name)):
                 marks[name] = self._token
             elif name in marks and schema.names_code(marks[name]):
                 marks[name] = [self._code_digest(name), marks[name].rpartition(":")[2]]
@@ -205,6 +205,11 @@ def shares(cls: type[Component], name: str) -> bool:
     return name in _USUALLY_SHARED.get(cls.group, ()) if declared is None else declared
 
 
+def _given(component: Component, name: str) -> Any:
+    """A setting's value, also where a property of its name gives what is made of it."""
+    return vars(component)[name] if name in vars(component) else getattr(component, name)
+
+
 def with_settings(component: C, **values: Any) -> C:
     """A copy that keeps its name and what it has derived. The `values` are not checked."""
     changed = copy.copy(component)
@@ -217,7 +222,7 @@ def late_value(component: Component, name: str) -> Any:
     for cls in type(component).__mro__:
         entry = schema_of(cls).get(name) if issubclass(cls, Component) else None
         if entry and entry.late:
-            return getattr(component, name) if cls is type(component) else entry.default
+            return _given(component, name) if cls is type(component) else entry.default
     raise AttributeError(name)
 
 

@@ -17,6 +17,7 @@ class Purpose(IntEnum):
     SNAPSHOTS = 4
     CLIMATE = 5
     INITIAL_STATE = 6
+    WITHHELD = 7
 
 
 def stream(seed: int, purpose: Purpose, repeat: int = 0) -> Generator:

@@ -7,6 +7,7 @@ from typing import Any, cast
 
 from omegaconf.errors import OmegaConfBaseException
 
+from daenkit.assimilation.prior import Prior
 from daenkit.base.errors import IncompatibleError, InputError, did_you_mean
 from daenkit.base.settings import SHARED_KEYS, Component, schema_of, setting, shares
 from daenkit.config.catalogue import options
@@ -172,8 +173,15 @@ def _shorten_burn_in(config: Config, given: set[str], values: dict[str, Any]) ->
 
 
 def _shrink_defaults(config: Config, given: set[str]) -> None:
-    """A model made smaller must not be refused for the sake of its own default r or obs.count."""
-    size = cast(Model, build("model", config)).grid.field_size
+    """A model made smaller must not be refused for the sake of its own default r or obs.count.
+
+    Nor must given members be, for the sake of the default N_ens.
+    """
+    model = cast(Model, build("model", config))
+    size = len(model.grid.scored) if model.grid.geometry else model.grid.field_size
+    if "N_ens" not in given and config["prior"].get("ensemble"):
+        members = cast(Prior, build("prior", config)).given_members(model)
+        config["N_ens"] = config["N_ens"] if members is None else len(members)
     for key, section in (("r", config), ("obs.count", config["obs"])):
         name = key.removeprefix("obs.")
         if key not in given and isinstance(section.get(name), int) and section[name] > size:

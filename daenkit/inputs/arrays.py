@@ -40,7 +40,11 @@ def read_array(
     `source` is a .npy, .npz, HDF5, NetCDF or text file, or `file:variable`. Without a variable,
     the one called `usual` is taken, or the only one. See `Wanted` for the other arguments.
     """
-    return _read(source, key, Wanted(shape, field, layout=layout), usual).copy()
+    return read_wanted(source, key, Wanted(shape, field, layout=layout), usual)
+
+
+def read_wanted(source: str, key: str, wanted: Wanted, usual: str = "") -> Array:
+    return _read(source, key, wanted, usual).copy()
 
 
 def read_square(source: str, key: str, size: int | None = None) -> Matrix:

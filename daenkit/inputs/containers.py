@@ -17,6 +17,7 @@ from daenkit.inputs.attributes import Attributes
 from daenkit.inputs.coordinates import data_names
 from daenkit.inputs.hdf5 import hdf5_variables
 from daenkit.inputs.header import HEADER, NO_HEADER
+from daenkit.inputs.matlab import is_matlab, matlab_arrays, matlab_variables
 from daenkit.inputs.netcdf import open_netcdf
 from daenkit.inputs.variable import Variable
 
@@ -78,6 +79,8 @@ def open_container(path: str, part: str = "") -> Iterator[Container | None]:
                 yield Container(path, _from_npz(path, stack.enter_context(archive)))
             elif start[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
                 yield Container(path, *open_netcdf(path, file, stack))
+            elif is_matlab(path) and not h5py.is_hdf5(path):
+                yield Container(path, matlab_variables(path, matlab_arrays(path)))
             elif start.startswith(b"\x89HDF") or h5py.is_hdf5(path):
                 root = stack.enter_context(h5py.File(file, "r"))
                 yield Container(

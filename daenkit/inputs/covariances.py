@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daenkit.base.arrays import Matrix, Vector
-from daenkit.base.errors import InputError, ShapeError
+from daenkit.base.arrays import Matrix
+from daenkit.base.errors import InputError
 from daenkit.base.machine import require_memory
-from daenkit.inputs.arrays import read_array, read_square
+from daenkit.inputs.arrays import read_square
 from daenkit.inputs.file_cache import read_once
 from daenkit.linalg.dense import cholesky
 
@@ -28,19 +28,6 @@ def read_covariance(source: str, key: str, size: int | None = None) -> StoredCov
         return checked_covariance(read_square(source, key, size), path)
 
     return read_once(source, key, ("covariance", size), read)
-
-
-def read_variances_or_covariance(
-    source: str, key: str, size: int, field: tuple[int, ...]
-) -> Vector | StoredCovariance:
-    """A variance for each of `size` numbers, or else their covariance."""
-    try:
-        return read_array(source, key, (size,), field)
-    except ShapeError as error:
-        try:
-            return read_covariance(source, key, size)
-        except ShapeError:
-            raise InputError(f"{error} A matrix ({size}, {size}) would do too.") from None
 
 
 def checked_covariance(matrix: Matrix, path: str) -> StoredCovariance:

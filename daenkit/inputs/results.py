@@ -9,6 +9,9 @@ from daenkit.inputs.containers import Container
 
 log = logging.getLogger(__name__)
 
+LAST_STATE = "last_state"
+"""The group that holds, as bytes, what each repeat needs to go on."""
+
 
 def finished_part(result: Container, part: str, needed: str) -> tuple[int, int]:
     """The repeat that `part` names, by default the first, and the cycles that it finished."""

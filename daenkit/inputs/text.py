@@ -22,7 +22,6 @@ _NOT_TEXT = {
     rb"PK\x03\x04|\xd0\xcf\x11\xe0": "a spreadsheet or an archive. Save it as plain text (CSV)",
     rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd": "compressed. Unpack it first",
     rb"\x80[\x02-\x05]": "a pickle, which is never loaded. Save it with numpy.save",
-    rb"MATLAB 5": "an old MATLAB file. Save it with -v7.3, or as CSV",
     rb"\{\\rtf": "rich text. Save it as plain text",
 }
 _UNSEEN = {

@@ -18,7 +18,7 @@ def checked_batch(
     """
     extra = limits.confined(states[:1] * _near_one(states.shape[1]))
     together, alone = advance(np.vstack([states, extra])), advance(extra)[0]
-    size = np.maximum(np.abs(extra[0]), np.abs(alone))
+    size = np.maximum(np.abs(extra[0]) if extra[0].shape == alone.shape else 0, np.abs(alone))
     # A value that is near zero by cancellation is rounded like those of the other rows.
     allowed = 1e-10 * np.maximum(size, np.abs(together).min(axis=0) + np.ptp(together, axis=0))
     is_lost = np.isfinite(alone) & ~np.isfinite(together[-1])

@@ -135,6 +135,8 @@ class Custom(DescribedModel):
                 error.add_note(f"The time was {now:.10g}.")
                 raise
             states = checked(answer, shape, "model.step")
+        if (land := self.grid.land) is not None:
+            states = np.where(land & ~np.isfinite(states), 0.0, states)
         return states
 
     def _multiply(self, state: Vector, directions: Matrix, time: float) -> Matrix:

@@ -4,7 +4,7 @@ import copy
 import math
 from abc import abstractmethod
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,10 +12,12 @@ from daenkit.base.arrays import Generator, Vector
 from daenkit.base.blame import noting
 from daenkit.base.checks import ByVariable
 from daenkit.base.errors import InputError
-from daenkit.base.settings import setting
-from daenkit.inputs.arrays import read_array
+from daenkit.base.settings import late_value, setting
+from daenkit.models.geometry import Geometry
+from daenkit.models.geometry_file import read_geometry
 from daenkit.models.grid import Grid
 from daenkit.models.model import Model, variables_of
+from daenkit.models.state_files import read_state
 from daenkit.models.variables import Variable
 
 
@@ -50,13 +52,28 @@ class DescribedModel(Model):
         "Cycles of the free run that gives the climate. 0 marks a transient model.",
         at_least=0,
     )
+    if TYPE_CHECKING:
+
+        @property
+        def grid(self) -> Grid: ...
+
+    else:
+        grid: str | None = setting(
+            None,
+            "In place of shape: a field as FILE:NAME, for its coordinates and its land, or a table "
+            "of scattered points.",
+            file=True,
+            late=True,
+        )
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if geometry := self._geometry:
+            self._adopt(geometry)
         listed = len(self.initial) if isinstance(self.initial, list) else None
-        size = self.layers * math.prod(self.shape) if self.shape else listed
+        size = self.layers * self._points if self.shape else listed
         if declared := self._declared_variables:
-            usual = math.prod(self.shape or ())
+            usual = self._points
             size = (None if self.shape else listed) or sum(v.size or usual for v in declared)
             if self.shape and self.layers == 1:
                 object.__setattr__(self, "layers", max(1, sum(not v.size for v in declared)))
@@ -71,6 +88,31 @@ class DescribedModel(Model):
             if getattr(self, name) is None:
                 object.__setattr__(self, name, value)
 
+    @cached_property
+    def _geometry(self) -> Geometry | None:
+        """Land is left out of a state whose given size says so."""
+        if (source := late_value(self, "grid")) is None:
+            return None
+        geometry = read_geometry(source, "model.grid")
+        fields = max(self.layers, sum(not v.size for v in self._declared_variables))
+        is_packed = self.size is not None and self.size < fields * math.prod(geometry.shape)
+        return geometry.with_land_left_out() if is_packed else geometry
+
+    @property
+    def _points(self) -> int:
+        geometry = self._geometry
+        return len(geometry.sea) if geometry and geometry.packed else math.prod(self.shape or ())
+
+    def _adopt(self, geometry: Geometry) -> None:
+        if self.shape not in (None, list(geometry.shape)):
+            raise InputError(
+                f"model.shape={self.shape} is not the shape {list(geometry.shape)} of model.grid. "
+                "Leave model.shape out."
+            )
+        object.__setattr__(self, "shape", list(geometry.shape))
+        if self.periodic is False:
+            object.__setattr__(self, "periodic", list(geometry.periodic))
+
     @abstractmethod
     def _require_essentials(self, has_size: bool) -> None:
         """Refuse a model that lacks its dynamics or its size."""
@@ -79,26 +121,34 @@ class DescribedModel(Model):
         return set() if self.shape else {"periodic", "layers"}
 
     @cached_property
-    def grid(self) -> Grid:
+    def _grid(self) -> Grid:
         size = self.size or 0
         if not self.shape:
             return Grid.unstructured(size)
         wraps = (
             self.periodic if isinstance(self.periodic, list) else [self.periodic] * len(self.shape)
         )
-        extras = size - self.layers * math.prod(self.shape)
+        extras = size - self.layers * self._points
         if self._declared_variables and len(wraps) == len(self.shape):
             # Sizes that do not add up are named when the variables are laid out.
-            layers = min(self.layers, max(1, size // math.prod(self.shape)))
-            extras = size - layers * math.prod(self.shape)
+            layers = min(self.layers, max(1, size // self._points))
+            extras = size - layers * self._points
             if extras >= 0:
-                return Grid(tuple(self.shape), tuple(wraps), layers, extras)
+                return Grid(
+                    tuple(self.shape), tuple(wraps), layers, extras, geometry=self._geometry
+                )
+        if extras and (geometry := self._geometry):
+            raise InputError(
+                f"model.size={size} does not fit model.grid, which has {math.prod(geometry.shape)} "
+                f"points, {len(geometry.sea)} of them not on land. Leave model.size out, or give "
+                "one of those times model.layers."
+            )
         if len(wraps) != len(self.shape) or extras:
             raise InputError(
                 f"model.shape={self.shape} with model.layers={self.layers} does not fit "
                 f"model.size={size} and model.periodic={self.periodic}. Make them agree."
             )
-        return Grid(tuple(self.shape), tuple(wraps), self.layers)
+        return Grid(tuple(self.shape), tuple(wraps), self.layers, geometry=self._geometry)
 
     @property
     def climate_cycles(self) -> int:
@@ -131,7 +181,7 @@ class DescribedModel(Model):
             raise InputError(f"model.initial has {len(start)} values. Give one, or {size}.")
         variables = variables_of(self)
         if isinstance(start, str):
-            mean = read_array(start, "model.initial", (size,), self.grid.shape)
+            mean = read_state(start, "model.initial", self)
         elif isinstance(start, dict):
             mean = variables.state_of(start, "model.initial")
         else:
@@ -143,4 +193,14 @@ class DescribedModel(Model):
                 f"of {variables.names[variables.at(index)]}. Mend it, or model.variables."
             )
         drawn = mean + math.sqrt(self.initial_variance or 0) * rng.standard_normal(size)
-        return variables.limits.confined(drawn)
+        land = self.grid.land
+        return variables.limits.confined(drawn if land is None else np.where(land, mean, drawn))
+
+
+def _keep_source(model: DescribedModel, value: Any) -> None:
+    is_grid = isinstance(value, Grid)  # As `dataclasses.replace` hands it back.
+    vars(model)["grid"] = value.geometry and value.geometry.source if is_grid else value
+
+
+# The key model.grid names a file, and the attribute must be the Grid that every model has.
+setattr(DescribedModel, "grid", property(lambda model: model._grid, _keep_source))  # noqa: B010

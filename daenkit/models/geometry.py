@@ -1,8 +1,10 @@
 """Where a grid's points lie in the world, and which of them are land."""
 
 import dataclasses
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +29,8 @@ class Geometry(ByContents):
     names: tuple[str, ...] = ()
     places: Array | None = None
     """The coordinates (name, *shape) called `names`, where the axes do not give them."""
+    source: str = field(default="", compare=False)
+    """The file that it came from."""
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -55,12 +59,22 @@ class Geometry(ByContents):
     @cached_property
     def axis_roles(self) -> list[str]:
         """The coordinate that each axis gives, or nothing."""
+        roles = zip(self.axes, self._all_roles, strict=True)
+        return ["" if axis.numbered else role for axis, role in roles]
+
+    @property
+    def _all_roles(self) -> list[str]:
         usual = ["x", "y", "z", *[""] * len(self.axes)][: len(self.axes)][::-1]
-        roles = [
+        return [
             axis.kind if axis.kind in ("lat", "lon") else axis.direction or name
             for axis, name in zip(self.axes, usual, strict=True)
         ]
-        return ["" if axis.numbered else role for axis, role in zip(self.axes, roles, strict=True)]
+
+    @property
+    def needed_names(self) -> tuple[str, ...]:
+        """The coordinates that fix a place. An axis without values counts in grid points."""
+        own = self._all_roles[: len(self.axes) - len(self.names)] if self.names else self._all_roles
+        return (*filter(None, own), *self.names)
 
     @property
     def is_spherical(self) -> bool:
@@ -87,7 +101,7 @@ class Geometry(ByContents):
         positions = np.zeros((count, len(self.axes)))
         if self.places is not None:
             positions = self._nearest(coordinates)
-        for k, role in enumerate(self.axis_roles):
+        for k, role in enumerate(self._all_roles):
             if role in coordinates and role not in self.names:
                 positions[:, k] = self._along(k, coordinates[role])
         return np.where(np.isnan(positions).any(axis=1, keepdims=True), np.nan, positions)
@@ -140,6 +154,27 @@ class Geometry(ByContents):
         positions = np.stack(np.unravel_index(first[found], self.shape), axis=-1)
         return np.where((gaps <= reach + 1e-3)[:, None], positions, np.nan)
 
+    def outline(self) -> dict[str, Any]:
+        """With `arrays`, what a result stores."""
+        axes = [dataclasses.asdict(axis) | {"values": axis.values.tolist()} for axis in self.axes]
+        return {"axes": axes, "packed": self.packed, "names": list(self.names)}
+
+    def arrays(self) -> dict[str, Array]:
+        arrays = {} if self.valid is None else {"point_is_sea": self.valid.ravel()}
+        if self.places is None:
+            return arrays
+        return arrays | {"point_place": self.places.reshape(len(self.names), -1)}
+
+    @classmethod
+    def stored(cls, outline: dict[str, Any], arrays: Mapping[str, Array]) -> "Geometry":
+        axes = tuple(
+            Axis(**axis | {"values": np.array(axis["values"])}) for axis in outline["axes"]
+        )
+        shape, names = [len(axis.values) for axis in axes], tuple(outline["names"])
+        valid = arrays["point_is_sea"].reshape(shape) > 0 if "point_is_sea" in arrays else None
+        places = arrays["point_place"].reshape(len(names), *shape) if names else None
+        return cls(axes, valid, outline["packed"], names, places)
+
     def with_land_left_out(self) -> "Geometry":
         return dataclasses.replace(self, packed=self.valid is not None)
 
@@ -154,4 +189,5 @@ def on_sphere(lat: Vector, lon: Vector) -> Matrix:
 def _goes_round(longitudes: Vector) -> bool:
     ticks = np.unwrap(longitudes, period=360)
     span = abs(ticks[-1] - ticks[0])
-    return len(ticks) > 2 and abs(360 - span - span / (len(ticks) - 1)) < 0.1 * span / len(ticks)
+    step = span / (len(ticks) - 1)
+    return len(ticks) > 2 and bool(abs(360 - span - step) < 0.1 * step)

@@ -42,6 +42,8 @@ class Variables:
     entries: tuple[Variable, ...] = ()
     declared: bool = False
     """Whether they are to be scaled and judged one by one. A built-in model's names are not."""
+    land: Array | None = None
+    """The numbers of the state that count in no mean and have no limits."""
 
     def __iter__(self) -> Iterator[Variable]:
         return iter(self.entries)
@@ -67,7 +69,9 @@ class Variables:
         return np.repeat(np.array(list(values), float), np.diff(self.edges))
 
     def means(self, state: Vector) -> Vector:
-        return np.add.reduceat(state[: self.edges[-1]], self.edges[:-1]) / np.diff(self.edges)
+        counts = np.ones(self.edges[-1]) if self.land is None else 1.0 - self.land
+        sums = np.add.reduceat([state[: len(counts)] * counts, counts], self.edges[:-1], axis=1)
+        return sums[0] / sums[1]
 
     def number(self, name: Any, key: str) -> int:
         """The place of the variable `name`, which the setting `key` asks for."""
@@ -98,7 +102,10 @@ class Variables:
     def limits(self) -> Limits:
         low = self.spread(-math.inf if v.min is None else v.min for v in self)
         high = self.spread(math.inf if v.max is None else v.max for v in self)
-        return Limits.of(low, high, self.spread(v.period or 0 for v in self))
+        periods = self.spread(v.period or 0 for v in self)
+        if self.land is not None:
+            low[self.land], high[self.land], periods[self.land] = -math.inf, math.inf, 0
+        return Limits.of(low, high, periods)
 
 
 def parse(declaration: Declaration) -> list[Variable]:
@@ -167,7 +174,7 @@ def laid_out(entries: Sequence[Variable], grid: Grid, declared: bool) -> Variabl
     """`entries` with their sizes on `grid`, whose state they must fill."""
     usual = grid.points if grid.spatial else 1
     sized = tuple(dataclasses.replace(v, size=v.size or usual) for v in entries)
-    variables = Variables(sized, declared)
+    variables = Variables(sized, declared, grid.land)
     if (total := variables.edges[-1]) != grid.state_size:
         sizes = ", ".join(f"{v.name}: {v.size}" for v in sized[:12])
         rule = f"a field of {usual} points" if grid.spatial else "one number"

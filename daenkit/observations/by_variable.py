@@ -31,15 +31,19 @@ def named_parts(network: "Network", model: Model) -> list[Array]:
 def observable(network: "Network", model: Model) -> Array:
     """The indices that may be observed."""
     parts = named_parts(network, model)
-    return np.concatenate(parts) if parts else np.arange(model.grid.field_size)
+    indices, land = np.concatenate(parts) if parts else model.grid.scored, model.grid.land
+    return indices if land is None else indices[~land[indices]]
 
 
 def restricted(sampling: Operator, network: "Network", model: Model) -> Operator:
-    """`sampling` without its rows for the variables that are not to be observed."""
-    if network.measured or not named_parts(network, model):
+    """`sampling` without its rows on land, or for variables that are not to be observed."""
+    land, is_named = model.grid.land, bool(named_parts(network, model))
+    if network.measured or (land is None and not is_named):
         return sampling
-    keep = np.isin(sampling.indices, observable(network, model))
-    if sampling.size and not keep.any():
+    keep = np.ones(sampling.size, bool) if land is None else ~land[sampling.indices]
+    if is_named:
+        keep = np.isin(sampling.indices, observable(network, model))
+    if is_named and sampling.size and not keep.any():
         raise IncompatibleError(
             f"{network} observes nothing of obs.variables={spell(network.variables)}. Name "
             "another variable, or choose obs=regular."

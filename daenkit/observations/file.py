@@ -20,10 +20,12 @@ from daenkit.inputs.observations import Table, read_table
 from daenkit.inputs.times import Clock, are_dates, clock_of
 from daenkit.models.model import Model, variables_of
 from daenkit.observations.file_checks import check_grid, check_stations
+from daenkit.observations.file_places import locate, locate_rows
 from daenkit.observations.file_timetable import Timetable, arrange
 from daenkit.observations.network import Network
 from daenkit.observations.observation import Observation
 from daenkit.observations.operators import Operator, rows_of
+from daenkit.observations.own_operator import Placed, own_key, own_operator
 
 _POINT_NETWORKS = re.compile(r"daenkit\.(.*\.)?(Index|Random|Regular|Clustered|File)Network")
 """Those whose operators follow from the places that a result stores."""
@@ -114,14 +116,31 @@ class FileNetwork(Network):
 
     def sampling(self, model: Model, rng: Generator) -> Operator:
         """The operator of all the file's stations, by rising index. A subclass may give its own."""
-        return self._timetable(model).places.operator(model.grid)
+        places = self._timetable(model).places
+        if own_key(self):
+            return rows_of(own_operator(self, model).operator, places.indices)
+        return places.operator(model.grid)
+
+    def _placed(self, model: Model, rng: Generator) -> Placed:
+        sampling, places = self.sampling(model, rng), self._timetable(model).places
+        if own_key(self):
+            return Placed(sampling, own_operator(self, model).positions[places.indices])
+        if sampling.size != len(places.indices):
+            raise InputError(
+                f"{type(self).__name__}.sampling gives {sampling.size} values, and {self.path} has "
+                f"{len(places.indices)} places. Give one for each place, in the order of their "
+                "indices."
+            )
+        is_moved = (sampling.indices != places.indices)[:, None]
+        moved = model.grid.positions(sampling.indices)
+        return Placed(sampling, np.where(is_moved, moved, places.positions))
 
     def is_linear(self, model: Model) -> bool:
         return super().is_linear(model) if self._has_own_sampling else self.operator == "identity"
 
     @property
     def _has_own_sampling(self) -> bool:
-        return type(self).sampling is not FileNetwork.sampling
+        return type(self).sampling is not FileNetwork.sampling or bool(own_key(self))
 
     def capacity(self, model: Model) -> int:
         return self._timetable(model).capacity
@@ -137,14 +156,10 @@ class FileNetwork(Network):
         if self.covariance is not None:
             self.stored_errors(len(timetable.places.indices))
         elif self.correlation_length:
-            model.grid.require_spatial("obs.correlation_length", "Leave it at 0.")
+            model.grid.require_rows("obs.correlation_length", "Leave it at 0.")
         self._sigmas_of_rows(model)
-        count = len(timetable.places.indices)
-        if self._has_own_sampling and (size := self._example(model).size) != count:
-            raise InputError(
-                f"{type(self).__name__}.sampling gives {size} values, and {self.path} has {count} "
-                "places. Give one for each place, in the order of their indices."
-            )
+        if self._has_own_sampling:
+            self._example(model)
         if self._table.origin:
             self._check_origin(self._table.origin["obs"], model)
 
@@ -152,7 +167,7 @@ class FileNetwork(Network):
         timetable = self._timetable(model)
         sigmas = self._sigmas_of_rows(model)
 
-        own = self.sampling(model, rng) if self._has_own_sampling else None
+        own = self._placed(model, rng) if self._has_own_sampling else None
 
         # Filters keep what they derive from a set of instruments on its template.
         @functools.lru_cache(_TEMPLATES_KEPT)
@@ -171,12 +186,14 @@ class FileNetwork(Network):
         timetable: Timetable,
         stations: Array,
         sigmas: Vector,
-        own: Operator | None,
+        own: Placed | None,
     ) -> Observation:
-        places = timetable.places.take(stations)
-        sampling = places.operator(model.grid) if own is None else rows_of(own, stations)
-        is_moved = (sampling.indices != places.indices)[:, None]
-        positions = np.where(is_moved, model.grid.positions(sampling.indices), places.positions)
+        if own is None:
+            places = timetable.places.take(stations)
+            sampling: Operator = places.operator(model.grid)
+            positions = places.positions
+        else:
+            sampling, positions = rows_of(own.operator, stations), own.positions[stations]
         return self.instruments(model, sampling, positions, sigmas, stations)
 
     def _sigmas_of_rows(self, model: Model) -> Vector:
@@ -184,9 +201,18 @@ class FileNetwork(Network):
         timetable = self._timetable(model)
         sigmas = timetable.sigmas.copy()
         if self.covariance is None and self._table.lacks_sigmas:
-            lacking = np.isnan(sigmas) & ~np.isnan(timetable.values)
-            indices = timetable.places.indices[timetable.stations[lacking]]
-            sigmas[lacking] = self.sigmas_at(model, indices)
+            lacking, indices = np.isnan(sigmas), timetable.places.indices
+            stations = timetable.stations[lacking]
+            if own_key(self):
+                usual = self._row_sigmas(model, own_operator(self, model).operator)
+                sigmas[lacking] = usual[indices[stations]]
+            elif isinstance(self.sigma, list):
+                raise IncompatibleError(
+                    "obs.sigma is a list, and a file's places have no order of their own. Give "
+                    "the file a column sigma, or one number for each variable."
+                )
+            else:
+                sigmas[lacking] = self.sigmas_at(model, indices[stations])
         return sigmas
 
     @property
@@ -216,22 +242,44 @@ class FileNetwork(Network):
     def _timetable(self, model: Model) -> Timetable:
         table, clock, snap = self._table, self.clock, late_value(self, "snap")
         variables = variables_of(model).entries if "variable" in table.columns else ()
+        rows = own_operator(self, model).operator.size if own_key(self) else 0
 
         def read(path: str, _part: str) -> Timetable:
             if table.origin:
                 check_grid(path, table.origin["grid"], model)
-            timetable = arrange(table, model, clock, snap)
+            timetable = arrange(
+                table,
+                locate_rows(table, rows) if rows else locate(table, model),
+                model.dt,
+                clock,
+                snap,
+            )
             if self.covariance is not None:
                 check_stations(path, table, timetable)
             return timetable
 
-        purpose = (table, model.grid, model.dt, clock, snap, variables, self.covariance is None)
+        purpose = (
+            table,
+            model.grid,
+            model.dt,
+            clock,
+            snap,
+            variables,
+            rows,
+            self.covariance is None,
+        )
         return read_once(self._source, "obs.path", purpose, read)
 
     def _check_origin(self, origin: dict[str, Any], model: Model) -> None:
         """A result stores places and standard deviations, but no operator and no correlation."""
         subject = f"obs.path: {self.path} was made with"
-        if not _POINT_NETWORKS.fullmatch(str(origin.get("_target_"))):
+        theirs = next((name for name in ("matrix", "function") if origin.get(name)), None)
+        if theirs != own_key(self):
+            raise IncompatibleError(
+                f"{subject} {f'obs.{theirs}' if theirs else 'no operator of its own'}, and this "
+                "run is not. Give both the same obs.matrix or obs.function."
+            )
+        if not theirs and not _POINT_NETWORKS.fullmatch(str(origin.get("_target_"))):
             raise IncompatibleError(
                 f"{subject} obs={origin.get('name')}, whose operator a result does not store. "
                 "For the same data, run that network again with the same seed."
@@ -247,3 +295,7 @@ class FileNetwork(Network):
                     f"{subject} correlated errors. Set obs.{name}={spell(origin[name])}, and "
                     "obs.assume_diagonal=true if the filter is not to know."
                 )
+
+
+def has_flags(network: Network) -> bool:
+    return isinstance(network, FileNetwork) and late_value(network, "keep") is not None

@@ -2,16 +2,20 @@
 
 import dataclasses
 import itertools
-from typing import NamedTuple
+import logging
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from daenkit.base.arrays import Array, Matrix
 from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.inputs.observations import AXES, Table, axis_names
+from daenkit.models.geometry import Geometry
 from daenkit.models.grid import Grid
 from daenkit.models.model import Model, variables_of
 from daenkit.observations.operators import LinearOperator, Selection, WeightedSums
+
+log = logging.getLogger(__name__)
 
 
 class Places(NamedTuple):
@@ -24,7 +28,7 @@ class Places(NamedTuple):
         return Places(self.indices[rows], self.positions[rows])
 
     def operator(self, grid: Grid) -> LinearOperator:
-        """H, which interpolates linearly along each axis between the surrounding grid points."""
+        """H, which interpolates linearly along each axis between the surrounding points at sea."""
         below = np.floor(np.nan_to_num(self.positions))
         beyond = np.nan_to_num(self.positions) - below
         if not beyond.any():
@@ -35,8 +39,11 @@ class Places(NamedTuple):
         offsets = np.where(on_grid, self.indices // grid.points * grid.points, self.indices)
         weights, columns = [], []
         for corner in itertools.product((0, 1), repeat=len(grid.shape)):
-            weights.append(np.where(corner, beyond, 1 - beyond).prod(axis=1))
-            columns.append(offsets + _flat(below + corner, grid) * on_grid)
+            points = grid.points_at(below + corner) * on_grid
+            weights.append(np.where(corner, beyond, 1 - beyond).prod(axis=1) * (points >= 0))
+            columns.append(offsets + np.maximum(points, 0))
+        if grid.geometry and grid.geometry.valid is not None:
+            weights = list(weights / np.sum(weights, axis=0))
         count = len(self.indices)
         entries = np.tile(np.arange(count), len(weights)), np.concatenate(columns)
         H = coo_array((np.concatenate(weights), entries), shape=(count, grid.state_size)).tocsr()
@@ -45,12 +52,12 @@ class Places(NamedTuple):
 
 
 def locate(table: Table, model: Model) -> Places:
-    """The place of each row. A row with neither a value nor a place has the index -1."""
+    """The place of each row. The index is -1 for one that has none, or none on the model's sea."""
     table = _without_names(table, model) if "variable" in table.columns else table
     grid, columns = model.grid, table.columns
     blank = np.full(len(columns["value"]), np.nan)
     given = columns.get("index", blank)
-    by_coordinates = ~np.isnan(columns.get("x", blank))
+    by_coordinates = _by_coordinates(table, grid)
     is_unplaced = np.isnan(given) & ~by_coordinates
     if grid.state_size == 1:
         given = np.where(is_unplaced, 0, given)
@@ -62,6 +69,7 @@ def locate(table: Table, model: Model) -> Places:
     indices = np.nan_to_num(given, nan=-1).astype(np.int64)
     positions = grid.positions(indices)
     layers = np.where(np.isnan(layers), given // grid.points, layers)
+    is_off = np.zeros(len(indices), bool)
     if by_coordinates.any():
         rows = np.flatnonzero(by_coordinates)
         for row in rows[np.isnan(layers[rows])][: grid.layers > 1]:
@@ -69,10 +77,16 @@ def locate(table: Table, model: Model) -> Places:
                 f"{table.where(row)}: {model} has {grid.layers} layers. Say which is observed in "
                 "a column named layer, from 0."
             )
-        positions[rows] = _coordinates(table, rows, model)
-        indices[rows] = np.nan_to_num(layers[rows]) * grid.points
-        indices[rows] += _flat(np.rint(positions[rows]), grid)
-    for row in np.flatnonzero((indices < 0) & ~np.isnan(columns["value"]))[:1]:
+        read = _in_the_world if grid.geometry and not table.origin else _coordinates
+        positions[rows] = read(table, rows, model)
+        points = grid.points_at(np.rint(np.nan_to_num(positions[rows])))
+        is_off[rows] = (points < 0) | np.isnan(positions[rows]).any(axis=1)
+        indices[rows] = np.nan_to_num(layers[rows]) * grid.points + points
+    if grid.land is not None:
+        is_off |= grid.land[indices] & (indices >= 0)
+    _tell_of_strays(table, is_off & ~np.isnan(columns["value"]), model)
+    indices[is_off], given = -1, np.where(is_off, np.nan, given)
+    for row in np.flatnonzero((indices < 0) & ~is_off & ~np.isnan(columns["value"]))[:1]:
         raise InputError(
             f"{table.where(row)}: the value has no place among the {grid.state_size} variables of "
             f"{model}. Give it an index or x, name their column as in obs.columns.index=NAME, or "
@@ -87,12 +101,75 @@ def locate(table: Table, model: Model) -> Places:
     return Places(indices, positions)
 
 
+def locate_rows(table: Table, count: int) -> Places:
+    """For the user's own operator of `count` rows: each value's row, in place of an index."""
+    values = table.columns["value"]
+    rows = table.columns.get("index", np.full(len(values), 0 if count == 1 else np.nan))
+    if table.origin:
+        if table.stations != count or np.isnan(values).any():
+            raise IncompatibleError(
+                f"{table.where(0)}: the result lacks some rows of the operator, and does not say "
+                "which. Give the observations as a table."
+            )
+        rows = np.arange(len(values)) % count
+    _require_whole(table, "index", rows, count, "rows of the operator")
+    for row in np.flatnonzero(np.isnan(rows) & ~np.isnan(values))[:1]:
+        raise InputError(
+            f"{table.where(row)}: the value has no index. With obs.matrix or obs.function, give "
+            f"each the row of the operator that it measures, from 0 to {count - 1}."
+        )
+    return Places(np.nan_to_num(rows, nan=-1).astype(np.int64), np.zeros((len(rows), 1)))
+
+
+def _by_coordinates(table: Table, grid: Grid) -> Array:
+    """The rows that give coordinates. A latitude counts only where the row has no index."""
+    columns, blank = table.columns, np.full(len(table.columns["value"]), np.nan)
+    if grid.geometry and grid.geometry.is_spherical and "lat" in columns:
+        return ~np.isnan(columns["lat"]) & np.isnan(columns.get("index", blank))
+    return ~np.isnan(columns.get("x", blank))
+
+
+def _in_the_world(table: Table, rows: Array, model: Model) -> Matrix:
+    """The positions of `rows`, whose coordinates are like those of the grid; NaN off it."""
+    geometry = cast(Geometry, model.grid.geometry)
+    if not geometry.coordinate_names:
+        return _coordinates(table, rows, model)
+    names = geometry.names if geometry.is_scattered else geometry.needed_names
+    if lacking := [name for name in names if name not in table.columns]:
+        raise IncompatibleError(
+            f"{table.where(rows[0])}: the grid of {model} has the coordinates {', '.join(names)}, "
+            f"and the place lacks {lacking[0]}. Name its column, as in obs.columns.{lacking[0]}="
+            "NAME, or give an index."
+        )
+    given = {name: table.columns[name][rows] for name in names}
+    for name, values in given.items():
+        limit = {"lat": 90, "lon": 720}.get(name, np.inf)
+        for k in np.flatnonzero(~(np.abs(values) <= limit))[:1]:
+            raise InputError(f"{table.where(rows[k])}: {name} is {values[k]:g}. Mend the row.")
+    return geometry.positions(given)
+
+
+def _tell_of_strays(table: Table, is_stray: Array, model: Model) -> None:
+    if not is_stray.any():
+        return
+    first, total = table.where(int(is_stray.argmax())), np.sum(~np.isnan(table.columns["value"]))
+    if is_stray.sum() == total:
+        raise IncompatibleError(
+            f"{first}: this value and all others lie on land or off the grid of {model}. Check "
+            "their coordinates, and that lat and lon are not swapped."
+        )
+    log.warning(
+        "%s lies on land or off the grid. %d of the %d values do, and are left out.",
+        *(first, is_stray.sum(), total),
+    )
+
+
 def _without_names(table: Table, model: Model) -> Table:
     """`table`, with the indices and layers that count within a variable counted in the state."""
     variables, grid, columns = variables_of(model), model.grid, dict(table.columns)
     names, blank = columns.pop("variable"), np.full(len(columns["value"]), np.nan)
     indices, layers = (columns.get(role, blank).copy() for role in ("index", "layer"))
-    by_coordinates = ~np.isnan(columns.get("x", blank))
+    by_coordinates = _by_coordinates(table, grid)
     for row in np.flatnonzero((names == "") & ~np.isnan(columns["value"]))[:1]:
         # Stations may be given in either way, but the rows of one column must agree.
         if not table.width:
@@ -124,12 +201,9 @@ def _refuse_latitudes(table: Table, is_unplaced: Array) -> None:
         for row in np.flatnonzero(is_unplaced & ~np.isnan(table.columns[name]))[:1]:
             raise IncompatibleError(
                 f"{table.where(row)}: the place is given by lat and lon, which the model's grid "
-                "does not have. Give an index, or x and y in grid points."
+                "does not have. Give it those by model.grid, or give an index, or x and y in grid "
+                "points."
             )
-
-
-def _flat(points: Matrix, grid: Grid) -> Array:
-    return np.ravel_multi_index(tuple(points.astype(np.int64).T), grid.shape, mode="wrap")
 
 
 def _require_whole(table: Table, name: str, values: Array, count: int, what: str) -> None:

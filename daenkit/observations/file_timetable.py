@@ -10,8 +10,7 @@ from daenkit.base.errors import InputError
 from daenkit.inputs.layout import PLACE_ROLES
 from daenkit.inputs.observations import Table
 from daenkit.inputs.times import Clock, are_missing, steps_at
-from daenkit.models.model import Model
-from daenkit.observations.file_places import Places, locate
+from daenkit.observations.file_places import Places
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +49,9 @@ class Timetable:
         return np.flatnonzero(same)
 
 
-def arrange(table: Table, model: Model, clock: Clock | None, snap: bool = False) -> Timetable:
+def arrange(
+    table: Table, located: Places, dt: float, clock: Clock | None, snap: bool = False
+) -> Timetable:
     """Sort `table` so that the order of its rows changes no bit of a result."""
     times, values = table.columns["time"], table.columns["value"]
     sigmas = table.columns.get("sigma", np.full(len(values), np.nan))
@@ -60,9 +61,9 @@ def arrange(table: Table, model: Model, clock: Clock | None, snap: bool = False)
     if not len(timed):
         raise InputError(f"{table.where(0)}: no row has a time. Give times in model units from 0.")
     steps = np.full(len(values), -1)
-    steps[timed] = steps_at(times[timed], model.dt, clock, lambda k: table.where(timed[k]), snap)
-    places, stations = _stations(table, locate(table, model))
-    rows = np.flatnonzero(present)
+    steps[timed] = steps_at(times[timed], dt, clock, lambda k: table.where(timed[k]), snap)
+    places, stations = _stations(table, located)
+    rows = np.flatnonzero(present & (stations >= 0))
     if not table.origin:  # A result's own order is needed to repeat its analysis bit for bit.
         rows = rows[np.lexsort((sigmas[rows], values[rows], stations[rows], steps[rows]))]
     cycles = np.unique(steps[timed])

@@ -3,15 +3,15 @@
 import dataclasses
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from typing import ClassVar, Literal
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from daenkit.base.arrays import Array, Generator, Matrix, Vector
 from daenkit.base.checks import ByVariable
 from daenkit.base.errors import IncompatibleError, InputError
-from daenkit.base.settings import Component, setting
+from daenkit.base.settings import Component, is_builtin, schema_of, setting
 from daenkit.inputs.covariances import read_covariance
 from daenkit.inputs.times import Clock
 from daenkit.linalg.covariance import Covariance, Dense, Diagonal
@@ -19,7 +19,8 @@ from daenkit.models.model import Model
 from daenkit.observations.by_variable import restricted, sigmas_by_name, warn_of_one_sigma
 from daenkit.observations.errors import error_covariance
 from daenkit.observations.observation import Observation
-from daenkit.observations.operators import POINTWISE, LinearOperator, Operator, Transformed
+from daenkit.observations.operators import POINTWISE, LinearOperator, Operator, Transformed, rows_of
+from daenkit.observations.own_operator import Placed, own_key, own_operator
 
 
 class Network(Component, ABC):
@@ -30,9 +31,10 @@ class Network(Component, ABC):
     """Whether `schedule` brings real values. Otherwise they are drawn from the truth."""
 
     interval: int = setting(1, "Model steps between analyses.", at_least=1)
-    sigma: float | ByVariable | None = setting(
+    sigma: float | ByVariable | list[float] | None = setting(
         1.0,
-        "Standard deviation of the errors, or one for each variable. null takes the model's own.",
+        "Standard deviation of the errors: one number, one for each variable, or a list with one "
+        "for each row of the operator. null takes the model's own.",
         above=0,
     )
     variables: list[str] | str | None = setting(
@@ -50,15 +52,52 @@ class Network(Component, ABC):
         None, "A file with the full R, in place of sigma and correlation_length.", file=True
     )
     assume_diagonal: bool = setting(False, "Hide the errors' correlation from the filter.")
+    matrix: list[list[float]] | str | None = setting(
+        None,
+        "Your own H, with a row for each observation: a list, or a file.",
+        file=True,
+        late=True,
+    )
+    function: str | Callable[..., Any] | None = setting(
+        None, "Your own h(x), as file.py:name or package.module:name.", code=True, late=True
+    )
+    places: list[int] | str | None = setting(
+        None,
+        "For each row of your own operator, the state's index at its place, or -1 for none: a "
+        "list or a file. null takes the centre of each row's weights.",
+        at_least=-1,
+        file=True,
+        late=True,
+    )
+    reject: float | None = setting(
+        None,
+        "Drop values whose innovations exceed so many of their deviations.",
+        above=0,
+        late=True,
+    )
+    withhold: float = setting(
+        0.0,
+        "The share of the places that is kept out of the analysis, to score it on.",
+        at_least=0,
+        at_most=0.99,
+        late=True,
+    )
 
     @abstractmethod
     def sampling(self, model: Model, rng: Generator) -> Operator:
         """The operator of one twin, before `operator` is applied."""
 
     def unused(self) -> set[str]:
+        schema, unused = schema_of(type(self)), {"places"}
+        if own_key(self):  # It takes the place of the sampling, and of the keys that shape that.
+            own = schema.keys() - schema_of(Network).keys() - {"indices"}
+            unused = {"variables", *(() if self.measured or not is_builtin(type(self)) else own)}
+        unused -= {
+            name for name in ("places", "variables") if not getattr(schema.get(name), "late", 0)
+        }
         if self.covariance is not None:
-            return {"sigma", "correlation_length"}
-        return set() if self.has_correlated_errors else {"assume_diagonal"}
+            return unused | {"sigma", "correlation_length"}
+        return unused if self.has_correlated_errors else unused | {"assume_diagonal"}
 
     def overruled(self) -> dict[str, str]:
         """Keys that lose their usual meaning under this network, each with the reason."""
@@ -99,7 +138,7 @@ class Network(Component, ABC):
         if self.covariance is not None:
             self.stored_errors(example.size)
             return
-        self.sigmas_at(model, example.indices)
+        self._row_sigmas(model, example)
         if isinstance(self.sigma, float):
             warn_of_one_sigma(self.sigma, example.indices, model)
         if self.correlation_length:
@@ -107,13 +146,8 @@ class Network(Component, ABC):
 
     def schedule(self, model: Model, rng: Generator) -> Iterator[tuple[int, Observation]]:
         """For each cycle, the model steps since time 0 and the observation with its true R."""
-        sampling = restricted(self.sampling(model, rng), self, model)
-        if self.covariance is not None or self.sigma is None:
-            sigma = np.nan if self.covariance is not None else model.default_sigma(sampling)
-            sigmas = np.full(sampling.size, sigma)
-        else:
-            sigmas = self.sigmas_at(model, sampling.indices)
-        template = self.instruments(model, sampling, model.grid.positions(sampling.indices), sigmas)
+        sampling, positions = self._placed(model, rng)
+        template = self.instruments(model, sampling, positions, self._row_sigmas(model, sampling))
         return ((step, template) for step in itertools.count(self.interval, self.interval))
 
     def instruments(
@@ -174,5 +208,31 @@ class Network(Component, ABC):
         usual = model.default_sigma(self._example(model)) if self.sigma is None else self.sigma
         return np.full(len(indices), usual)
 
+    def _row_sigmas(self, model: Model, sampling: Operator) -> Vector:
+        if self.covariance is not None or self.sigma is None:
+            sigma = np.nan if self.covariance is not None else model.default_sigma(sampling)
+            return np.full(sampling.size, sigma)
+        if isinstance(self.sigma, list) and len(self.sigma) != sampling.size:
+            raise IncompatibleError(
+                f"obs.sigma lists {len(self.sigma)} values, and {self} observes {sampling.size} "
+                "places. Give one for each, or a single number."
+            )
+        return self.sigmas_at(model, sampling.indices)
+
+    def _placed(self, model: Model, rng: Generator) -> Placed:
+        """All that one twin observes at any time, and where."""
+        if not own_key(self):
+            sampling = restricted(self.sampling(model, rng), self, model)
+            return Placed(sampling, model.grid.positions(sampling.indices))
+        whole = own_operator(self, model)
+        if (rows := getattr(self, "indices", None) if is_builtin(type(self)) else None) is None:
+            return whole
+        if max(rows, default=0) >= whole.operator.size:
+            raise IncompatibleError(
+                f"obs.indices holds {max(rows)}, and counts the {whole.operator.size} rows of "
+                f"obs.{own_key(self)}. Count from 0, or set obs.indices=null for all of them."
+            )
+        return Placed(rows_of(whole.operator, np.array(rows, int)), whole.positions[rows])
+
     def _example(self, model: Model) -> Operator:
-        return restricted(self.sampling(model, np.random.default_rng(0)), self, model)
+        return self._placed(model, np.random.default_rng(0)).operator

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from daenkit.base.arrays import Matrix, Vector
+from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.linalg.covariance import Covariance
 from daenkit.observations.operators import Operator
 
@@ -24,6 +24,10 @@ class Observation:
     positions: Matrix
     """Where each value was taken, (obs, axis), in grid points."""
     memo: dict[Hashable, Any] = field(default_factory=dict)
+    withheld: "Observation | None" = None
+    """What was observed beside it for scoring alone."""
+    rejected: int = 0
+    """How many further values the quality control has dropped."""
 
     @property
     def size(self) -> int:
@@ -38,10 +42,14 @@ class Observation:
         """Other values from the same instruments. NaN marks a missing one, which is dropped."""
         if not math.isnan(values.dot(values)):
             return Observation(values, self.operator, self.error, self.positions, self.memo)
-        keep = ~np.isnan(values)
-        return Observation(
-            values[keep], self.operator.subset(keep), self.error.subset(keep), self.positions[keep]
+        return Observation(values, self.operator, self.error, self.positions).subset(
+            ~np.isnan(values)
         )
+
+    def subset(self, keep: Array) -> "Observation":
+        """The values that the boolean mask `keep` selects."""
+        parts = self.operator.subset(keep), self.error.subset(keep), self.positions[keep]
+        return Observation(self.values[keep], *parts)
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         """`compute()`, kept for all cycles with this operator, error and positions."""

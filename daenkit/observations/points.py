@@ -20,8 +20,9 @@ class RegularNetwork(Network):
 
     def sampling(self, model: Model, rng: Generator) -> Selection:
         grid = model.grid
-        axes = [np.arange(grid.layers), *(np.arange(0, n, self.stride) for n in grid.shape)]
-        indices = np.ravel_multi_index(np.ix_(*axes), (grid.layers, *grid.shape))
+        axes = np.meshgrid(*(np.arange(0, n, self.stride) for n in grid.shape), indexing="ij")
+        points = grid.points_at(np.stack(axes, axis=-1).reshape(-1, len(axes)))
+        indices = np.add.outer(grid.points * np.arange(grid.layers), points[points >= 0])
         # A variable that lies on no grid is observed whole, if it is named.
         extras = [part[part >= grid.field_size] for part in named_parts(self, model)]
         return Selection(np.concatenate([np.ravel(indices), *extras]), grid.state_size)
@@ -82,4 +83,8 @@ class IndexNetwork(Network):
                 f"obs.indices holds {max(indices)}, but {model} has {size} variables. "
                 f"Set obs.indices between 0 and {size - 1}, or choose obs=regular."
             )
+        for index in (
+            [] if model.grid.land is None else np.compress(model.grid.land[indices], indices)
+        ):
+            raise IncompatibleError(f"obs.indices holds {index}, which is on land. Drop it.")
         return Selection(np.array(indices), size)

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from daenkit.inputs.results import LAST_STATE
+
 FORMAT_VERSION = 1
 
 
@@ -16,7 +18,8 @@ def trace(description: str) -> Variable:
 
 
 def time_mean(name: str) -> Variable:
-    kind = f"{name} of all observations" if "innovation_" in name else f"time mean of {name}"
+    is_pooled = name.startswith(("innovation_", "withheld_")) and not name.endswith("_count")
+    kind = f"{name} of all observations" if is_pooled else f"time mean of {name}"
     return Variable(("repeat",), f"{kind} after the burn-in; NaN after a blow-up")
 
 
@@ -58,6 +61,15 @@ VARIABLES = {
     "innovation_rms": trace("RMS of observed less forecast values"),
     "innovation_ratio": trace("mean of squared innovations over their expected variances"),
     "obs_count": trace("observations assimilated"),
+    "obs_rejected": trace("observations dropped by their flags or their innovations"),
+    "withheld_mean": trace("mean of withheld less analysed values"),
+    "withheld_rms": trace("RMS of withheld less analysed values"),
+    "withheld_ratio": trace("mean of the squares of those over their expected variances"),
+    "withheld_count": trace("observations withheld"),
+    "withheld_value": Variable(_OBS, "observed values that the filter never saw"),
+    "withheld_index": Variable(_OBS, "state variable nearest each of those; -1 if none", "<i8"),
+    "point_is_sea": Variable(("point",), "1 for each point of the grid, or 0 on land", "<i8"),
+    "point_place": Variable(("coordinate", "point"), "coordinates that the axes do not give"),
     "clipped": trace("numbers of the members and estimates that were moved onto a bound"),
     "variable": Variable(("variable",), "names of the model's variables", "text"),
     "variable_scale": Variable(("variable",), "what the filter takes as 1, in each one's units"),
@@ -99,7 +111,9 @@ def subspace_parameter(name: str, axes: int) -> Variable:
 
 
 def is_bare_dimension(name: str) -> bool:
-    """Whether the dataset `name` only names an axis, and holds no values."""
-    return name in _BARE_DIMENSIONS or (
-        name.startswith("subspace_") and name[:-1].endswith("_axis")
+    """Whether the dataset `name` only names an axis, or is the group that `prior.result` reads."""
+    return (
+        name in _BARE_DIMENSIONS
+        or name == LAST_STATE
+        or (name.startswith("subspace_") and name[:-1].endswith("_axis"))
     )

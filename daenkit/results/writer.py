@@ -15,6 +15,7 @@ import numpy as np
 
 from daenkit.base.arrays import Array
 from daenkit.base.system import open_for_writing, write_at
+from daenkit.inputs.results import LAST_STATE
 from daenkit.results.format import Variable
 from daenkit.results.hdf5_layout import Handle, Place, lay_out
 
@@ -88,11 +89,20 @@ class Draft:
     def sync(self) -> None:
         os.fsync(self._descriptor)
 
-    def publish(self, texts: dict[str, list[str]], attributes: dict[str, Any], path: Path) -> None:
-        """Add what is text, and give the file its final name."""
+    def publish(
+        self,
+        texts: dict[str, list[str]],
+        attributes: dict[str, Any],
+        path: Path,
+        endings: list[Array | None],
+    ) -> None:
+        """Add what is text or of unknown length, and give the file its final name."""
         with Handle(self.path, "r+b") as handle, h5py.File(handle, "r+") as file:
             for name, values in texts.items():
                 file[name][:] = values
+            for repeat, data in enumerate(endings):
+                if data is not None and (name := f"{LAST_STATE}/repeat_{repeat}") not in file:
+                    file[name] = data
             file.attrs.update(attributes)
         self.sync()
         self._close()  # Windows renames no open file.

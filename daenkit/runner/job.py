@@ -26,6 +26,7 @@ from daenkit.results.reader import Result, open_result, warn_of_shared_truth
 from daenkit.results.writer import Draft
 from daenkit.runner.attempt import Attempt
 from daenkit.runner.checkpoint import Checkpoint
+from daenkit.runner.ending import packed_ending
 from daenkit.runner.layout import attributes_of, create_draft, labels_of
 from daenkit.runner.outdated import tell_of_outdated
 from daenkit.runner.recorder import Recorder
@@ -178,9 +179,8 @@ class _Job:
         with uninterrupted():
             attributes = attributes_of(self.experiment, command, state.reasons)
             try:
-                draft.publish(
-                    {"status": state.statuses} | labels_of(self.experiment), attributes, self.path
-                )
+                texts = {"status": state.statuses} | labels_of(self.experiment)
+                draft.publish(texts, attributes, self.path, state.endings)
             except BaseException:
                 with contextlib.suppress(OSError):
                     if self.attempt.draft.exists():
@@ -191,7 +191,7 @@ class _Job:
     def _write_times(self, draft: Draft) -> None:
         """All analysis times, even of cycles that a blow-up keeps the loop from reaching."""
         experiment, block = self.experiment, 1 << 14
-        times = (step * experiment.model.dt for step in experiment.obs.steps(experiment.model))
+        times = (step * experiment.model.dt for step in experiment.steps())
         for first in range(0, experiment.cycles, block):
             count = min(block, experiment.cycles - first)
             draft.write("time", (first,), np.fromiter(times, float, count))
@@ -211,7 +211,7 @@ class _Job:
         problem.model_runs, problem.model_seconds = state.model_runs, state.model_seconds
         data = world.data(state.cycles_done)
         cycles = cycle_through(experiment.filter, problem, data, state.belief)
-        state.belief, blow_up = None, None
+        state.belief, blow_up, ending = None, None, None
         started = work_clock() - state.seconds
 
         def reached(belief: Belief) -> Checkpoint:
@@ -230,10 +230,13 @@ class _Job:
 
         try:
             for cycle in cycles:
-                if recorder.record(cycle) and work_clock() >= self._due and world.position:
+                is_flushed = recorder.record(cycle) and recorder.done < experiment.cycles
+                if is_flushed and work_clock() >= self._due and world.position:
                     self._save_if_due(draft, reached(cycle.analysis))
                 if self.progress:
                     self.progress(repeat * experiment.cycles + cycle.datum.number + 1)
+                if cycle.datum.number + 1 == experiment.cycles:
+                    ending = packed_ending(experiment, problem, cycle.analysis, world)
                 # Or these beliefs would stay in memory beside the next cycle's.
                 del cycle
         except BlowUp as error:
@@ -242,9 +245,8 @@ class _Job:
         draft.write("seconds", (repeat,), work_clock() - started)
         draft.write("model_seconds", (repeat,), problem.model_seconds)
         draft.write("model_runs", (repeat,), problem.model_runs)
-        return Checkpoint(
-            [*state.statuses, status], [*state.reasons, reason], state.basis, state.scales
-        )
+        finished = [*state.statuses, status], [*state.reasons, reason]
+        return Checkpoint(*finished, state.basis, state.scales, [*state.endings, ending])
 
     def _save_if_due(self, draft: Draft, reached: Checkpoint) -> None:
         started = work_clock()

@@ -31,13 +31,13 @@ from daenkit.results.writer import Draft
 from daenkit.subspaces.subspace import Basis
 from daenkit.twin.experiment import Experiment
 from daenkit.twin.plain_config import to_config
-from daenkit.twin.scorer import trace_names
-from daenkit.twin.variable_scores import variable_scores
+from daenkit.twin.score_columns import Columns
 
 log = logging.getLogger(__name__)
 
 STATE_FIELDS = ("truth", "analysis_mean", "forecast_mean", "analysis_variance")
 OBS_FIELDS = ("obs_value", "obs_sigma", "obs_index", "obs_position")
+WITHHELD_FIELDS = ("withheld_value", "withheld_index")
 PARAMETER_FIELDS = ("parameter_mean", "parameter_variance")
 _ALWAYS = (
     "time",
@@ -94,13 +94,14 @@ def _streamed(
         "member": 0 if start.members is None else len(start.members),
         "bin": start.rank_bins,
     }
-    names = list(_ALWAYS)
+    names, columns = list(_ALWAYS), Columns(experiment)
     if experiment.has_truth:
         names += ["rank_histogram"]
     if experiment.skill.horizon:
         names += ["lead_rmse", "forecast_skill"]
     if experiment.save.fields:
         names += [*STATE_FIELDS[0 if experiment.has_truth else 1 :], *OBS_FIELDS]
+        names += WITHHELD_FIELDS * columns.has_withheld
     if sizes["member"] and experiment.save.ensemble_cycles(experiment.cycles):
         names += ["ensemble"]
     elif not sizes["member"] and experiment.save.ensembles not in ("last", "none"):
@@ -110,9 +111,9 @@ def _streamed(
     for name, labels in labels_of(experiment).items():
         names, sizes[name] = [*names, name], len(labels)
     variables = {name: VARIABLES[name] for name in names}
-    for score in variable_scores(variables_of(experiment.model), experiment.has_truth):
+    for score in columns.by_variable:
         variables |= by_variable(score) if score in VARIABLE_SCORES else {}
-    for name in trace_names(experiment):
+    for name in columns.names:
         variables[name] = VARIABLES.get(name) or trace(experiment.filter.diagnostics[name])
         variables[f"mean_{name}"] = time_mean(name)
     return variables, sizes
@@ -128,6 +129,8 @@ def _constants(experiment: Experiment, basis: Basis | None, ensembles: bool) -> 
     model, frame = experiment.model, experiment.frame
     if variables := variables_of(model):
         constants["variable_scale"] = frame.variable_scales if frame else np.ones(len(variables))
+    if geometry := model.grid.geometry:
+        constants |= geometry.arrays()
     if experiment.parameters:
         constants["parameter_truth"] = true_parameters(experiment)
     if basis:
@@ -169,6 +172,7 @@ def attributes_of(experiment: Experiment, command: str, reasons: list[str]) -> d
             [_entry(v) | {"declared": variables.declared} for v in variables]
         ),
         "parameters": json.dumps([_entry(parameter) for parameter in experiment.parameters]),
+        **({"geometry": json.dumps(grid.geometry.outline())} if grid.geometry else {}),
         "grid": json.dumps(
             {
                 name: getattr(grid, name)

@@ -6,14 +6,22 @@ import numpy as np
 
 from daenkit.assimilation.frame import Restated
 from daenkit.base.arrays import Array
+from daenkit.base.settings import late_value
 from daenkit.models.model import variables_of
+from daenkit.observations.file import FileNetwork, has_flags
 from daenkit.observations.observation import Observation
 from daenkit.results.format import VARIABLES
 from daenkit.results.writer import Draft, missing_value
-from daenkit.runner.layout import OBS_FIELDS, PARAMETER_FIELDS, STATE_FIELDS, true_parameters
+from daenkit.runner.layout import (
+    OBS_FIELDS,
+    PARAMETER_FIELDS,
+    STATE_FIELDS,
+    WITHHELD_FIELDS,
+    true_parameters,
+)
 from daenkit.twin.loop import Cycle, restated
 from daenkit.twin.scorer import Scorer
-from daenkit.twin.status import Verdict, judge, judge_parameter
+from daenkit.twin.status import Verdict, judge, judge_parameter, judge_rejections
 
 _BLOCK_NUMBERS = 1 << 14
 _LONGEST_BLOCK = 64
@@ -30,7 +38,7 @@ class Recorder:
         self._scores = np.empty((self._length, scorer.width))
         self._fields: dict[str, Array] = {
             name: np.empty((self._length, *draft.shape(name)[2:]), VARIABLES[name].dtype)
-            for name in (*STATE_FIELDS, *OBS_FIELDS, *PARAMETER_FIELDS)
+            for name in (*STATE_FIELDS, *OBS_FIELDS, *WITHHELD_FIELDS, *PARAMETER_FIELDS)
             if name in draft
         }
         self._by_variable = {
@@ -111,6 +119,14 @@ class Recorder:
         }
         has_climate = experiment.model.climate_cycles > 0
         verdicts = [judge(scorer.means(), scorer.means(later_half=True), has_climate, each)]
+        if late_value(experiment.obs, "reject"):
+            means, obs = scorer.means(later_half=True), experiment.obs
+            cycles = experiment.cycles - (experiment.first_scored + experiment.cycles) // 2
+            flagged = (
+                cast(FileNetwork, obs).flagged(experiment.model)[-cycles:] if has_flags(obs) else 0
+            )
+            rejected = means["obs_rejected"] - float(np.mean(flagged))
+            verdicts.append(judge_rejections(rejected, means["obs_count"]))
         if (last := scorer.tally.parameters) is not None:
             ends = zip(experiment.parameters, *last, true_parameters(experiment), strict=True)
             verdicts += [judge_parameter(p.name, m, v**0.5, t, p.sigma) for p, m, v, t in ends]
@@ -126,6 +142,12 @@ class Recorder:
         if self._instruments[row] is not observation.identity:
             self._keep_instruments(observation, row)
         fields["obs_value"][row, : observation.size] = observation.values
+        if (withheld := observation.withheld) is not None:
+            for name, values in zip(
+                WITHHELD_FIELDS, (withheld.values, withheld.operator.indices), strict=True
+            ):
+                fields[name][row] = missing_value(fields[name].dtype)
+                fields[name][row, : withheld.size] = values
 
     def _keep_instruments(self, observation: Observation, row: int) -> None:
         """A row keeps these from block to block, for as long as the network stays the same."""

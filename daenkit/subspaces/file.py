@@ -7,11 +7,11 @@ import numpy as np
 from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.settings import setting
-from daenkit.inputs.arrays import read_array
+from daenkit.inputs.arrays import read_wanted
 from daenkit.inputs.containers import open_container
 from daenkit.inputs.file_cache import read_once
-from daenkit.models.grid import Grid
-from daenkit.models.model import Model
+from daenkit.models.model import Model, variables_of
+from daenkit.models.state_files import on_grid, read_state
 from daenkit.subspaces.snapshots import FreeRun
 from daenkit.subspaces.subspace import Basis, Subspace
 
@@ -77,19 +77,19 @@ class FileSubspace(Subspace):
     def _mean(self, model: Model) -> Vector:
         grid = model.grid
         if isinstance(self.mean, str):
-            return read_array(self.mean, "subspace.mean", (grid.state_size,), grid.shape)
+            return read_state(self.mean, "subspace.mean", model)
         if self.mean is None:
             return self._stored(model).mean.copy()
         return np.full(grid.state_size, self.mean)
 
     def _stored(self, model: Model) -> Basis:
-        grid = model.grid
-        return read_once(self._source, "subspace.path", ("basis", grid), partial(_read, grid))
+        purpose = "basis", model.grid, variables_of(model).entries
+        return read_once(self._source, "subspace.path", purpose, partial(_read, model))
 
 
-def _read(grid: Grid, path: str, part: str) -> Basis:
+def _read(model: Model, path: str, part: str) -> Basis:
     """Eigenvalues that the file does not give are NaN."""
-    size = grid.state_size
+    size = model.grid.state_size
     beside: dict[str, Array] = {}
     with open_container(path, part) as container:
         if container and part in ("", "basis"):
@@ -101,13 +101,13 @@ def _read(grid: Grid, path: str, part: str) -> Basis:
                 )
             beside = {name: stored[name].numbers() for name in _BESIDE if name in stored}
     source = f"{path}:{part}" if part else path
-    columns = read_array(source, "subspace.path", (size, None), grid.shape, usual="basis")
+    columns = on_grid(model, (0, None), lambda w: read_wanted(source, "subspace.path", w, "basis"))
     vectors = _orthonormal_rows(columns)
     if not len(vectors):
         raise InputError(f"the first column of {path} is zero. Delete it.")
     mean = np.zeros(size)
     if "subspace_mean" in beside:
-        mean = read_array(f"{path}:subspace_mean", "subspace.path", (size,), grid.shape)
+        mean = read_state(f"{path}:subspace_mean", "subspace.path", model)
     eigenvalues = beside.get("subspace_eigenvalues", np.full(len(vectors), np.nan)).ravel()
     total = np.sum(beside.get("subspace_total_variance", eigenvalues))
     return Basis(vectors, eigenvalues, float(total), mean)

@@ -51,8 +51,10 @@ class FreeRun:
         return None
 
     def adopted(self, states: Matrix) -> Matrix:
-        """`states` in the user's units, as this run would give them."""
+        """`states` in the user's units, as this run would give them. They may be changed."""
         states = variables_of(self.model).limits.gathered(states)
+        if (land := self.model.grid.land) is not None:
+            states[:, land] = states[0, land]
         return states if self.scales is None else states / self.scales
 
     def snapshots(self, count: int, seed: int, spacing: int = 1) -> Matrix:

@@ -11,8 +11,8 @@ from daenkit.base.cache import Arrays, cached
 from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import Component, setting
-from daenkit.inputs.arrays import read_array
 from daenkit.models.model import Model
+from daenkit.models.state_files import read_states
 from daenkit.subspaces.snapshots import FreeRun
 
 
@@ -172,8 +172,7 @@ class FittedSubspace(Subspace):
 
 
 def _stored_snapshots(source: str, model: Model) -> Matrix:
-    shape = None, model.grid.state_size
-    states = read_array(source, "subspace.snapshots", shape, model.grid.shape, usual="snapshots")
+    states = read_states(source, "subspace.snapshots", model, usual="snapshots")
     if len(states) < 2:
         raise IncompatibleError(f"{source} holds one snapshot. Give two or more.")
     return states

@@ -1,9 +1,12 @@
 """An experiment: everything that decides a result."""
 
+import itertools
 import logging
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, cast
 
+from daenkit.assimilation.ensemble import EnsembleFilter
 from daenkit.assimilation.filter import Filter, ModelErrorFilter
 from daenkit.assimilation.frame import Frame
 from daenkit.assimilation.model_error import ModelError
@@ -14,7 +17,7 @@ from daenkit.base.errors import IncompatibleError
 from daenkit.base.files import digest_of
 from daenkit.base.machine import require_memory
 from daenkit.base.running_code import OWN_CODE
-from daenkit.base.settings import Component, is_builtin, setting
+from daenkit.base.settings import Component, is_builtin, late_value, setting
 from daenkit.base.streams import Purpose, stream
 from daenkit.base.version import VERSION
 from daenkit.models.model import Model, variables_of
@@ -22,7 +25,10 @@ from daenkit.models.parameters import Parameter, parameters_of
 from daenkit.observations.correlated import CorrelatedErrors, require_dense_memory
 from daenkit.observations.network import Network
 from daenkit.observations.scaled import ScaledNetwork, observed_angles
+from daenkit.observations.screening import Withholding
 from daenkit.subspaces.subspace import Subspace
+from daenkit.twin.continuation import check_earlier, cycles_to_do, steps_to_do, take_up
+from daenkit.twin.nature_run import nature_run
 from daenkit.twin.options import Save, Skill
 from daenkit.twin.truth import Truth
 
@@ -62,7 +68,7 @@ class Experiment(Component):
         variables_of(model)
         model.check()
         self.obs.check(model)
-        if (fixed := self.obs.cycle_count(model)) and fixed != self.cycles:
+        if (fixed := cycles_to_do(self.obs, model, self.prior)) and fixed != self.cycles:
             if self.cycles != DEFAULT_CYCLES:
                 log.warning("cycles=%d is overruled: %s has %d.", self.cycles, self.obs, fixed)
             object.__setattr__(self, "cycles", fixed)
@@ -73,7 +79,7 @@ class Experiment(Component):
                 f"burn_in={self.burn_in} leaves none of cycles={self.cycles} to score. "
                 f"Choose burn_in below {self.cycles}, or more cycles."
             )
-        model._require_steps(lambda: self.obs.steps(model), self.cycles)
+        model._require_steps(self.steps, self.cycles)
         object.__setattr__(self, "filter", self.filter.suited_to(model))
         if self.model_error.is_given and isinstance(self.filter, ModelErrorFilter):
             object.__setattr__(self, "filter", self.filter.with_default_beta(1.0))
@@ -86,15 +92,32 @@ class Experiment(Component):
             raise IncompatibleError(f"{self.filter} needs a subspace, such as PCA(r=12).")
         else:
             self.subspace.check(model)
-        self.prior.check(model)
+        self._check_prior()
         if "model_error" not in self.unused():
             self.model_error.check(model)
         if len(variables_of(model).limits.angles):
             observed_angles(self.obs._example(model), model)
-        self.truth.check(model, self.obs, self.cycles)
+        if self.prior.earlier and self.truth.path is not None:
+            steps = itertools.islice(self.steps(), self.cycles)
+            nature_run(self.truth.path, model, self.obs.clock).require(steps)
+        else:
+            self.truth.check(model, self.obs, self.cycles)
         self.filter.check(self.problem())
+        self.withholding()
         self._check_errors()
         self._check_skill()
+
+    def _check_prior(self) -> None:
+        self.prior.check(self.model)
+        if earlier := self.prior.earlier:
+            check_earlier(self, earlier)
+        members = self.prior.given_members(self.model)
+        count = self.filter.N_ens if isinstance(self.filter, EnsembleFilter) else None
+        if members is not None and count not in (None, len(members)):
+            raise IncompatibleError(
+                f"prior.ensemble holds {len(members)} members, and N_ens is {count}. "
+                f"Set N_ens={len(members)}."
+            )
 
     def _check_estimate(self) -> None:
         if not (count := len(self.parameters)):
@@ -142,14 +165,30 @@ class Experiment(Component):
         """What the filter is given in one repeat."""
         rng = stream(self.seed, Purpose.FILTER, repeat)
         rest = self.prior, self.subspace, rng, threads
+        errors: dict[str, Any] = {
+            "errors": self.model_error,
+            "inverts_model_error": self.filter.inverts_model_error,
+        }
         if self.frame is None:
-            return Problem(self.model, self.obs, *rest, errors=self.model_error)
-        return ScaledProblem(
-            *(self.frame.model, cast(Network, ScaledNetwork(self.obs, self.model)), *rest),
-            errors=self.model_error,
-            frame=self.frame,
-            inverts_model_error=self.filter.inverts_model_error,
-        )
+            problem = Problem(self.model, self.obs, *rest, **errors)
+        else:
+            network = cast(Network, ScaledNetwork(self.obs, self.model))
+            problem = ScaledProblem(self.frame.model, network, *rest, frame=self.frame, **errors)
+        if earlier := self.prior.earlier:
+            take_up(self, earlier, problem, repeat)
+        return problem
+
+    def steps(self) -> Iterator[int]:
+        """For each cycle, the model steps since time 0. There may be more than `cycles`."""
+        return steps_to_do(self.obs, self.model, self.prior)
+
+    def withholding(self, repeat: int = 0) -> Withholding | None:
+        """The places that one repeat keeps from its filter."""
+        if not (share := late_value(self.obs, "withhold")):
+            return None
+        network, rng = (stream(self.seed, p, repeat) for p in (Purpose.NETWORK, Purpose.WITHHELD))
+        sampling, positions = self.obs._placed(self.model, network)
+        return Withholding.drawn(share, sampling.indices, positions, rng)
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:

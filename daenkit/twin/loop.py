@@ -9,11 +9,14 @@ import numpy as np
 
 from daenkit.assimilation.belief import Belief
 from daenkit.assimilation.filter import Filter
+from daenkit.assimilation.land import held
 from daenkit.assimilation.problem import Problem
 from daenkit.base.blame import explain, user_place
 from daenkit.base.errors import IncompatibleError, InputError
+from daenkit.base.settings import late_value
 from daenkit.observations.errors import require_invertible, require_resolvable
 from daenkit.observations.observation import Observation
+from daenkit.observations.screening import without
 from daenkit.twin.experiment import Experiment
 from daenkit.twin.world import Datum, World
 
@@ -50,24 +53,30 @@ def cycle_through(
     method: Filter, problem: Problem, data: Iterator[Datum], belief: Belief | None = None
 ) -> Iterator[Cycle]:
     """Forecast and analyse for each datum, from the last analysis `belief` or from the start."""
-    is_first = belief is None
+    is_first, land, limit = (
+        belief is None,
+        problem.grid.land,
+        late_value(problem.given_network, "reject"),
+    )
     for datum in data:
         stage, refusal, problem.overflow, problem.clips = "forecast", None, None, 0
         try:
             if not datum.window.steps:
-                forecast = method.first_guess(problem)
+                forecast = _start(method, problem, at_once=True)
             else:
-                belief = belief or problem.confined(method.start(problem))
+                belief = belief or _start(method, problem)
                 forecast = method.forecast(belief, datum.window, problem)
             _require_sound(forecast, method, problem)
             stage, forecast = "analysis", problem.confined(forecast)
+            if limit:
+                datum = _screened(datum, forecast, problem, limit)
             observation = problem.observed(datum.observation, forecast)
             if is_first and observation.size:
                 is_first = False
                 refusal = _check_prior(method, forecast, observation, problem)
             belief = _analyse(method, forecast, observation, problem)
             _require_sound(belief, method, problem)
-            belief = problem.confined(belief)
+            belief = problem.confined(held(belief, forecast, land))
         except (np.linalg.LinAlgError, OverflowError, FloatingPointError, BlowUp) as error:
             if refusal:
                 raise refusal from None
@@ -82,6 +91,31 @@ def cycle_through(
             raise BlowUp(f"{where}, {cause}") from error
         yield Cycle(datum, forecast, belief)
         del forecast  # Or it would stay in memory beside the next one.
+
+
+def _start(method: Filter, problem: Problem, at_once: bool = False) -> Belief:
+    """The first belief. With `at_once` it is to be analysed without a forecast."""
+    if problem.ending and problem.resumes:
+        return problem.ending.belief
+    if at_once and problem.starts_from_a_sample and problem.inverts_model_error:
+        raise IncompatibleError(
+            f"{method} must invert the prior's covariance for observations at time 0, and that of "
+            "prior.ensemble has no inverse. Drop those observations, or choose filter=enkf."
+        )
+    belief = method.first_guess(problem) if at_once else method.start(problem)
+    given, land = problem.first_members, problem.grid.land
+    if given is not None and belief.members is not None and len(given) == len(belief.members):
+        parameters = belief.members[:, given.shape[1] :]
+        belief = belief.moved(belief.mean, np.hstack([given, parameters]))
+    return problem.confined(belief if land is None else held(belief, problem.initial, land))
+
+
+def _screened(datum: Datum, forecast: Belief, problem: Problem, limit: float) -> Datum:
+    """Without the values that lie more than `limit` deviations from the forecast."""
+    observation = problem.observed(datum.observation, forecast)
+    mean, variance = forecast.predict(observation.operator)
+    is_far = (observation.values - mean) ** 2 > limit**2 * (variance + observation.error.diagonal)
+    return datum._replace(observation=without(datum.observation, is_far))
 
 
 def _analyse(method: Filter, belief: Belief, observation: Observation, problem: Problem) -> Belief:

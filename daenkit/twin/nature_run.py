@@ -6,14 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daenkit.base.arrays import Vector
+from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.inputs.arrays import require_finite_entries
 from daenkit.inputs.file_cache import read_once
 from daenkit.inputs.times import Clock, steps_at
 from daenkit.inputs.trajectory import Trajectory, read_trajectory
 from daenkit.inputs.wanted import Wanted
-from daenkit.models.model import Model
+from daenkit.models.model import Model, variables_of
+from daenkit.models.state_files import on_grid
 
 log = logging.getLogger(__name__)
 
@@ -52,10 +53,15 @@ def nature_run(source: str, model: Model, clock: Clock | None) -> NatureRun:
     grid = model.grid
 
     def read(path: str, part: str) -> NatureRun:
-        wanted = Wanted((None, grid.state_size), grid.shape)
-        trajectory = read_trajectory(path, part, wanted, clock.date_format if clock else None)
-        states, times, where = trajectory
-        require_finite_entries(states, where)
+        found: list[Trajectory] = []
+
+        def read_finite(wanted: Wanted) -> Matrix:
+            found.append(read_trajectory(path, part, wanted, clock.date_format if clock else None))
+            require_finite_entries(found[-1].states, found[-1].where)
+            return found[-1].states
+
+        states = on_grid(model, (None, 0), read_finite)
+        trajectory, times = found[-1]._replace(states=states), found[-1].times
         steps = np.arange(len(states))
         if times is None:
             log.info("%s has no times: its rows are taken as model steps 0, 1, 2, ...", path)
@@ -70,4 +76,6 @@ def nature_run(source: str, model: Model, clock: Clock | None) -> NatureRun:
                 )
         return NatureRun(path, model.dt, trajectory, rows)
 
-    return read_once(source, "truth.path", ("truth", grid, model.dt, clock), read)
+    return read_once(
+        source, "truth.path", ("truth", grid, variables_of(model).entries, model.dt, clock), read
+    )

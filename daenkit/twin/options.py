@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from daenkit.base.settings import Component, setting
+from daenkit.base.settings import Component, late_value, setting
 
 
 class Save(Component):
@@ -17,12 +17,23 @@ class Save(Component):
         "under save.fields=false.",
         at_least=1,
     )
+    state: bool | None = setting(
+        None,
+        "Keep all that prior.result needs to go on from the last analysis. null does so with the "
+        "fields, up to 64 MB.",
+        late=True,
+    )
 
     def __post_init__(self) -> None:
         if self.ensembles is None or isinstance(self.ensembles, bool):
             keep = self.fields if self.ensembles is None else self.ensembles
             object.__setattr__(self, "ensembles", "last" if keep else "none")
         super().__post_init__()
+
+    def keeps_state(self, size: int) -> bool:
+        """Whether last states of `size` bytes in all are kept."""
+        wanted = late_value(self, "state")
+        return self.fields and size <= 64 << 20 if wanted is None else bool(wanted)
 
     def ensemble_cycles(self, cycles: int) -> range:
         """The cycles, from 0, whose members are kept."""

@@ -14,6 +14,7 @@ from daenkit.base.user_code import load_module
 from daenkit.models.model import Model
 from daenkit.observations.network import Network
 from daenkit.subspaces.subspace import Subspace
+from daenkit.twin.continuation import cycles_to_do
 from daenkit.twin.experiment import Experiment
 from daenkit.twin.options import Save, Skill
 from daenkit.twin.truth import Truth
@@ -81,7 +82,8 @@ def fixed_cycles(config: Config) -> int | None:
     """The number of cycles, if the network of `config` fixes it, as a file does."""
     if getattr(section_class("obs", config["obs"]), "measured", False):
         obs, model = build("obs", config), build("model", config)
-        return cast(Network, obs).cycle_count(cast(Model, model))
+        prior = cast(Prior, build("prior", config)) if "prior" in config else Prior()
+        return cycles_to_do(cast(Network, obs), cast(Model, model), prior)
     return None
 
 

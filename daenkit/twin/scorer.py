@@ -1,26 +1,31 @@
 """Scores gathered over one repeat: traces, time means and forecast skill."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
 
+from daenkit.assimilation.belief import part_of
 from daenkit.assimilation.problem import Problem
 from daenkit.base.arrays import Array, Matrix, Vector
+from daenkit.base.settings import late_value
 from daenkit.models.model import variables_of
 from daenkit.observations.observation import Observation
 from daenkit.twin.experiment import Experiment
 from daenkit.twin.loop import Cycle
+from daenkit.twin.score_columns import Columns
 from daenkit.twin.scores import (
-    BLIND_SCORES,
-    TRUTH_SCORES,
     blind_scores,
+    misfit_scores,
     truth_scores,
 )
-from daenkit.twin.variable_scores import innovations, root_means, variable_scores
+from daenkit.twin.variable_scores import innovations, root_means
 from daenkit.twin.world import Datum
 
-_BY_OBSERVATION = ("innovation_mean", "innovation_rms", "innovation_ratio")
-"""Their time means are over all observations, so a cycle weighs as much as it has of those."""
+log = logging.getLogger(__name__)
+
+_SPIKE = 10.0
+"""The deviations from the forecast at which a measured value is pointed out."""
 
 
 @dataclass(eq=False)
@@ -42,53 +47,23 @@ class Tally:
     """The last estimates of the parameters in row 0, and their variances in row 1."""
 
 
-def trace_names(experiment: Experiment) -> tuple[str, ...]:
-    """The scores of each cycle, in the order in which `Scorer.score` gives them."""
-    with_truth = TRUTH_SCORES if experiment.has_truth else ()
-    is_bounded = experiment.frame and len(experiment.frame.model.members.limits.bounded)
-    clipped = ("clipped",) if is_bounded else ()
-    return (*with_truth, *BLIND_SCORES, *experiment.filter.diagnostics, *clipped)
-
-
 class Scorer:
     def __init__(self, experiment: Experiment, problem: Problem, tally: Tally | None) -> None:
         self.experiment = experiment
         self.problem = problem
-        self.names = trace_names(experiment)
+        self.columns = columns = Columns(experiment)
+        self.names, self.by_variable, self.width = columns.names, columns.by_variable, columns.width
         self._diagnostics = tuple(experiment.filter.diagnostics)
-        self._counts_clips = "clipped" in self.names and "clipped" not in self._diagnostics
         self._variables = variables = variables_of(experiment.model)
-        self.by_variable = self._lay_out(variable_scores(variables, experiment.has_truth))
-        """The columns of a cycle's scores that hold each score of the variables."""
-        self.width = max([len(self.names), *(part.stop for part in self.by_variable.values())])
         self._scales = experiment.frame.variable_scales if experiment.frame and variables else 1.0
-        self._pooled, self._counts, self._rms = self._columns_by_observation()
-        self._may_lack = np.zeros(self.width, dtype=bool)
-        self._may_lack[: len(self.names)] = np.isin(
-            self.names, ("relative_error", *self._diagnostics)
-        )
         self._size = problem.grid.field_size
+        self._sea = None if problem.grid.land is None else problem.grid.scored
         self._first = experiment.first_scored
         self._transient = not experiment.model.climate_cycles
+        self._looks_for_spikes = experiment.obs.measured and not late_value(
+            experiment.obs, "reject"
+        )
         self.tally = tally or self._empty_tally()
-
-    def _lay_out(self, scores: tuple[str, ...]) -> dict[str, slice]:
-        """The scores of a single variable that is not scaled are those of the whole state."""
-        count, first = len(self._variables), len(self.names)
-        if count == 1 and not self._variables.declared:
-            return {name: slice(k := self.names.index(name), k + 1) for name in scores}
-        return {
-            name: slice(first + k * count, first + (k + 1) * count) for k, name in enumerate(scores)
-        }
-
-    def _columns_by_observation(self) -> tuple[list[int], list[int], list[int]]:
-        """Those whose time means are over all observations, those of their counts, and the RMS."""
-        sets = [{name: [k] for k, name in enumerate(self.names)}]
-        if "obs_count" in self.by_variable:
-            sets.append({k: list(range(self.width)[part]) for k, part in self.by_variable.items()})
-        pairs = [(s[name], s["obs_count"]) for s in sets for name in _BY_OBSERVATION if name in s]
-        pooled, counts = ([k for part in parts for k in part] for parts in zip(*pairs, strict=True))
-        return pooled, counts, [k for columns in sets for k in columns["innovation_rms"]]
 
     def _empty_tally(self) -> Tally:
         has_climate = self.experiment.has_truth and not self._transient
@@ -109,11 +84,20 @@ class Scorer:
         datum, tally, problem, analysis = cycle.datum, self.tally, self.problem, cycle.analysis
         observation = problem.observed(datum.observation, cycle.forecast)
         predicted = cycle.forecast.predict(observation.operator)
-        scores, truth = blind_scores(analysis, observation, predicted, self._size), datum.truth
+        scored = analysis if self._sea is None else part_of(analysis, self._sea)
+        size = self._size if self._sea is None else len(self._sea)
+        scores, truth = blind_scores(scored, observation, predicted, size), datum.truth
+        if self._looks_for_spikes and scores[3] * scores[4] > _SPIKE**2:
+            self._point_out_spike(cycle, observation, predicted)
         if self._diagnostics:
             scores += tuple(analysis.diagnostics.get(k, np.nan) for k in self._diagnostics)
-        if self._counts_clips:
+        if self.columns.has_clips:
             scores += (problem.clips,)
+        if self.columns.has_rejections:
+            scores += (datum.observation.rejected,)
+        if (withheld := datum.observation.withheld) is not None:
+            withheld = problem.observed(withheld, analysis)
+            scores += misfit_scores(withheld, analysis.predict(withheld.operator))
         forecast, reference = cycle.forecast.mean, tally.reference
         if truth is not None:
             if datum.number in (0, self._first):
@@ -125,11 +109,30 @@ class Scorer:
                 forecast, reference = (problem.nearest(x, truth) for x in (forecast, reference))
             if self.experiment.skill.horizon and datum.number >= self._first:
                 self._follow_forecasts(cycle, truth)
-            scored = truth[: self._size], forecast, reference, tally.histogram, datum.number
-            scores = truth_scores(analysis, *scored) + scores
+            states = truth[:size], forecast, reference
+            if self._sea is not None:
+                states = truth[self._sea], forecast[self._sea], reference[self._sea]
+            scores = truth_scores(scored, *states, tally.histogram, datum.number) + scores
         if self.width == len(scores):
             return scores
         return scores + self._of_variables(cycle, truth, reference, observation, predicted)
+
+    def _point_out_spike(
+        self, cycle: Cycle, observation: Observation, predicted: tuple[Vector, Vector]
+    ) -> None:
+        """Not in the first cycle, nor for a free run, which may be far from all of the data."""
+        deviations = np.sqrt(predicted[1] + observation.error.diagonal)
+        sizes = np.abs(observation.values - predicted[0]) / deviations
+        worst, datum = int(np.argmax(sizes)), cycle.datum
+        if sizes[worst] > _SPIKE and datum.number and predicted[1].any():
+            self._looks_for_spikes = False
+            log.warning(
+                "the value %.6g at time %.10g and index %d lies %.0f deviations from the forecast, "
+                "and is assimilated. If it is faulty, obs.reject=4 drops it and its like; if not, "
+                "obs.sigma or beta is too small.",
+                *(datum.observation.values[worst], datum.time),
+                *(observation.operator.indices[worst], sizes[worst]),
+            )
 
     def _of_variables(
         self,
@@ -143,7 +146,10 @@ class Scorer:
         squares = [np.ascontiguousarray(cycle.analysis.variance, float)]
         if truth is not None:
             squares += [(x[: len(truth)] - truth) ** 2 for x in (cycle.analysis.mean, reference)]
-        rows = [root_means(values, variables.edges) * self._scales for values in squares]
+        if self._sea is None:
+            rows = [root_means(values, variables.edges) * self._scales for values in squares]
+        else:
+            rows = [np.sqrt(variables.means(values)) * self._scales for values in squares]
         if frame and variables.declared:
             misfits, scales = (
                 observation.values - predicted[0],
@@ -157,10 +163,10 @@ class Scorer:
     def add(self, first_cycle: int, scores: Matrix) -> None:
         """Count a block of scores (cycle, name) towards the time means."""
         values, weights = scores.copy(), np.ones(scores.shape)
-        values[:, self._rms] **= 2
-        weights[:, self._pooled] = scores[:, self._counts]
-        # These are undefined in some cycles by their nature. Any other NaN spoils its mean.
-        weights[np.isnan(values) & self._may_lack] = 0
+        values[:, self.columns.rms] **= 2
+        weights[:, self.columns.pooled] = scores[:, self.columns.counts]
+        # Any other NaN spoils its mean.
+        weights[np.isnan(values) & self.columns.may_lack] = 0
         values = np.where(weights > 0, values * weights, 0.0)
         halfway = (self._first + self.experiment.cycles) // 2
         for row, start in enumerate((self._first, halfway)):
@@ -179,7 +185,7 @@ class Scorer:
 
     def _means(self, later_half: bool) -> Vector:
         means = self.tally.sums[int(later_half)] / self.tally.counts[int(later_half)]
-        means[self._rms] **= 0.5
+        means[self.columns.rms] **= 0.5
         return means
 
     def forecast_rmse(self) -> Vector:
@@ -191,6 +197,7 @@ class Scorer:
         states, launches = self._advance(tally.forecasts, cycle.datum), tally.launches
         leads = now - launches
         errors = self.problem.nearest(states, truth)[:, : self._size] - truth[: self._size]
+        errors = errors if self._sea is None else errors[:, self._sea]
         tally.skill_sums[0, leads - 1] += np.mean(errors**2, axis=1)
         tally.skill_sums[1, leads - 1] += 1
         states, launches = states[leads < skill.horizon], launches[leads < skill.horizon]

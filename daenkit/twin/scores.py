@@ -9,14 +9,20 @@ from daenkit.observations.observation import Observation
 
 TRUTH_SCORES = ("rmse", "rmse_forecast", "rmse_reference", "relative_error", "crps", "crps_fair")
 BLIND_SCORES = ("spread", "innovation_mean", "innovation_rms", "innovation_ratio", "obs_count")
+WITHHELD_SCORES = ("withheld_mean", "withheld_rms", "withheld_ratio", "withheld_count")
 
 
 def blind_scores(
     analysis: Belief, observation: Observation, predicted: tuple[Vector, Vector], size: int
 ) -> tuple[float, ...]:
     """BLIND_SCORES, over the first `size` variables. The forecast `predicted` the observation."""
-    innovations = _innovations(observation.values, *predicted, observation.error.diagonal)
-    return (_root_mean(analysis.variance, size), *innovations, observation.size)
+    return (_root_mean(analysis.variance, size), *misfit_scores(observation, predicted))
+
+
+def misfit_scores(observation: Observation, predicted: tuple[Vector, Vector]) -> tuple[float, ...]:
+    """The misfits' mean, RMS, squared size over the expected one, and number."""
+    misfits = _innovations(observation.values, *predicted, observation.error.diagonal)
+    return (*misfits, observation.size)
 
 
 def truth_scores(

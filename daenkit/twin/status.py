@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 LOST_INNOVATION_RATIO = 10.0
+MOST_REJECTED = 0.25
 
 Means = dict[str, float]
 
@@ -35,6 +36,15 @@ def judge(
     for name in (*needed, "spread"):
         if not math.isfinite(whole[name]):
             return Verdict("unscored", f"{name} is not finite in every cycle")
+    return Verdict("ok")
+
+
+def judge_rejections(rejected: float, assimilated: float) -> Verdict:
+    """A filter that has lost the truth rejects its data, and the rest then seem to fit."""
+    if rejected > MOST_REJECTED * (rejected + assimilated):
+        share = rejected / (rejected + assimilated)
+        reason = f"obs.reject dropped {share:.0%} of the observations in the later half"
+        return Verdict("diverged", reason)
     return Verdict("ok")
 
 

@@ -1,5 +1,6 @@
 """The truth and the data of one twin. They do not depend on the filter."""
 
+import dataclasses
 import itertools
 import logging
 import math
@@ -9,14 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from daenkit.assimilation.land import at_sea
 from daenkit.assimilation.problem import Problem, Window
 from daenkit.base.arrays import Vector
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.streams import Purpose, stream
 from daenkit.linalg.covariance import Covariance
 from daenkit.models.model import variables_of
+from daenkit.observations.file import FileNetwork, has_flags
 from daenkit.observations.observation import Observation
 from daenkit.observations.scaled import observed_angles
+from daenkit.twin.continuation import is_same_twin, last_earlier_step
 from daenkit.twin.experiment import Experiment
 from daenkit.twin.truth import Follower
 
@@ -52,9 +56,14 @@ class World:
         has_truth = experiment.has_truth
         self._problem, self._variables = problem, variables_of(experiment.model)
         self._follow = experiment.truth.follower(problem.plain, self._nature) if has_truth else None
+        if (earlier := experiment.prior.earlier) and (ending := problem.ending):
+            is_same = ending.streams and is_same_twin(experiment, earlier, repeat)
+            own = [dict(rng.bit_generator.state) for rng in (self._nature, self._errors)]
+            self.move_to(Position(ending.truth, ending.streams or own if is_same else own))
         self._noise: Covariance | None = None
         if has_truth and (noise := experiment.truth.noise_added):
-            self._noise = experiment.model_error.times(noise, problem.state_run)
+            Q = experiment.model_error.times(noise, problem.state_run)
+            self._noise = at_sea(Q, experiment.model.grid.land, invertible=False)
 
     @property
     def position(self) -> Position | None:
@@ -71,17 +80,26 @@ class World:
 
     def data(self, first: int = 0) -> Iterator[Datum]:
         """From the cycle `first` on, which must follow the present position."""
-        experiment, previous = self.experiment, 0
-        model, obs = experiment.model, experiment.obs
+        experiment, model, obs = self.experiment, self.experiment.model, self.experiment.obs
+        last = last_earlier_step(experiment.prior, model)
         schedule = obs.schedule(model, stream(experiment.seed, Purpose.NETWORK, self.repeat))
-        for number, (step, observation) in enumerate(itertools.islice(schedule, experiment.cycles)):
+        withholding = experiment.withholding(self.repeat)
+        flagged = obs.flagged(model) if isinstance(obs, FileNetwork) and has_flags(obs) else None
+        rows = itertools.dropwhile(lambda row: row[1][0] <= last, enumerate(schedule))
+        cycles, previous = itertools.islice(rows, experiment.cycles), max(last, 0)
+        for number, (row, (step, observation)) in enumerate(cycles):
             window, previous = Window(previous * model.dt, step - previous), step
             if number < first:
                 continue
             truth = self._truth(self._follow, window) if self._follow else None
             if truth is not None and not obs.measured:
                 observation = observation.with_values(self._observe(truth, observation, number))
-            yield Datum(number, step * model.dt, window, truth, obs.as_assumed(observation))
+            observation = obs.as_assumed(observation)
+            if withholding:
+                observation = withholding.split(observation)
+            if flagged is not None:
+                observation = dataclasses.replace(observation, rejected=int(flagged[row]))
+            yield Datum(number, step * model.dt, window, truth, observation)
 
     def _truth(self, follow: Callable[[Window], Vector], window: Window) -> Vector:
         problem, limits = self._problem, self._variables.limits

@@ -58,6 +58,7 @@ from .models.lorenz63 import Lorenz63 as Lorenz63
 from .models.lorenz96 import Lorenz96 as Lorenz96
 from .models.model import Model as Model
 from .models.qg import QG as QG
+from .models.shallow_water import ShallowWater as ShallowWater
 from .observations.clustered import ClusteredNetwork as ClusteredNetwork
 from .observations.file import FileNetwork as FileNetwork
 from .observations.network import Network as Network

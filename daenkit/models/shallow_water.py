@@ -47,15 +47,15 @@ class ShallowWater(Model):
 
     threaded = True
 
-    size: int = setting(16, "Cells along each side of the square of 6,000 km.", at_least=8)
+    size: int = setting(16, "Cells along each side of the square of 6,000 km.", at_least=12)
     dt: float | None = setting(  # type: ignore[assignment]
         None, "The step of the RK4 scheme, in hours. null takes 12 / size.", above=0
     )
     variables: list[Any] | dict[str, Any] | None = variables_setting(_VARIABLES)
     depth: float = setting(1000.0, "The mean of h at the start, in metres.", above=0)
     coriolis: float = setting(1e-4, "The Coriolis parameter f, per second.")
-    forcing: float = setting(8.0, "The force F that drives the jets, in m/s a day.")
-    friction: float = setting(0.15, "The drag r on u and v, per day.", at_least=0)
+    forcing: float = setting(10.0, "The force F that drives the jets, in m/s a day.")
+    friction: float = setting(0.2, "The drag r on u and v, per day.", at_least=0)
     viscosity: float = setting(1.5e5, "The viscosity nu, in m2/s.", at_least=0)
     renewal: float = setting(0.2, "The rate s at which q is renewed, per day.", at_least=0)
     diffusivity: float = setting(1e6, "The tracer's diffusivity kappa, in m2/s.", at_least=0)
@@ -87,7 +87,7 @@ class ShallowWater(Model):
 
     @property
     def default_cutoff(self) -> float:
-        return self.size / 2
+        return self.size * 5 / 16
 
     def advance(self, states: Matrix, time: float, steps: int) -> Matrix:
         return self._integrate(states, False, {}, steps)

@@ -35,10 +35,13 @@ LOSE_TINY_REPEATED_ERRORS = LOSE_TINY_ERRORS | {
     *("letkf", "poenkf", "rrsqrt", "spectral_enkf", "var3d"),
 }
 
-NONLINEAR_MODELS = {"advection", "custom", "ks", "lorenz2", "lorenz63", "lorenz96", "qg"}
+NONLINEAR_MODELS = {
+    *("advection", "custom", "ks", "lorenz2", "lorenz63", "lorenz96", "qg", "shallow_water")
+}
 MODEL_SETTINGS = {
     "custom": f"\"model.step='{ROOT}/examples/my_model.py:step'\" model.size=8 model.dt=0.05 "
-    "model.shape=[8] model.spin_up=20 model.climate_length=40 subspace.snapshots=40"
+    "model.shape=[8] model.spin_up=20 model.climate_length=40 subspace.snapshots=40",
+    "shallow_water": "model.size=12 obs.interval=2 obs.stride=4 r=10 subspace.snapshots=40",
 }
 
 every_filter = pytest.mark.parametrize("name", FILTERS)

@@ -146,7 +146,7 @@ def _drive(rate: Matrix, constants: Vector, profiles: Matrix) -> None:
 
 
 @inline_kernel
-def _advection(x: Vector, k: int, offset: int, behind: float, ahead: float) -> float:
+def _advection(x: Vector, k: int, offset: Any, behind: float, ahead: float) -> float:
     """The differences on both sides of point k, each times the speed on that side."""
     return behind * (x[k] - x[k - offset]) + ahead * (x[k + offset] - x[k])
 
@@ -171,8 +171,8 @@ def _wrap(x: Matrix, n: int) -> None:
         for j in range(side):
             k = (j + _ONE) * up
             field[k], field[k + side + _ONE] = field[k + side], field[k + _ONE]
-        for k in range(up):
-            field[k], field[k + (side + _ONE) * up] = field[k + side * up], field[k + up]
+        for i in range(up):
+            field[i], field[i + (side + _ONE) * up] = field[i + side * up], field[i + up]
 
 
 @kernel

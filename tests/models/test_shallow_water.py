@@ -79,7 +79,7 @@ def test_mass_is_conserved_through_the_whole_spin_up():
 
 
 @pytest.mark.parametrize(("k", "l"), [(1, 0), (0, 1), (1, 1)])
-def test_a_small_bump_rings_at_the_inertia_gravity_frequency(k, l):  # noqa: E741
+def test_a_small_bump_rings_at_the_inertia_gravity_frequency(k, l):
     """Of a wave that starts at rest, the share f^2 / omega^2 stays behind in balance."""
     model = dk.ShallowWater(size=64, **IDEAL)
     state = sampled(64, h=lambda x, y: DEPTH + 1e-3 * np.cos(k * x + l * y))

@@ -41,7 +41,7 @@ NONLINEAR_MODELS = {
 MODEL_SETTINGS = {
     "custom": f"\"model.step='{ROOT}/examples/my_model.py:step'\" model.size=8 model.dt=0.05 "
     "model.shape=[8] model.spin_up=20 model.climate_length=40 subspace.snapshots=40",
-    "shallow_water": "model.size=12 obs.interval=2 obs.stride=4 r=10 subspace.snapshots=40",
+    "shallow_water": "model.size=12 obs.interval=1 obs.stride=6 r=8 N_ens=8",
 }
 
 every_filter = pytest.mark.parametrize("name", FILTERS)

@@ -111,14 +111,17 @@ def summary(results: Results, best: str | Sequence[str] = ()) -> "DataFrame":
     """A row a result, with the columns of `daenkit summary --json`. `best` is as its --best."""
     import pandas
 
+    from daenkit.reports.by_variable import named_columns
     from daenkit.reports.replicates import Pool
     from daenkit.reports.summary import chosen, figures_of, summary_records
 
     with _warnings():
         kept, variation = chosen(_found(results), _listed(best))
         table = pandas.DataFrame(summary_records(kept, variation))
+        named = list(table.columns.intersection(named_columns(kept), sort=False))
+        table = table[[*(name for name in table if name not in named), *named]]
         # A figure that no result has would be a column of None.
-        blank = [name for name in figures_of(Pool(kept[:1])) if table[name].isna().all()]
+        blank = [name for name in figures_of(Pool(kept[:1]), named) if table[name].isna().all()]
     return table.astype(dict.fromkeys(blank, float))
 
 

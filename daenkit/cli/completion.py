@@ -9,7 +9,7 @@ import contextlib
 import importlib
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
 from daenkit.base.errors import InputError
 from daenkit.cli.main import COMMANDS
@@ -65,6 +65,8 @@ def _arguments(command: str, before: list[str], word: str) -> list[str] | None:
 def _flag_values(action: argparse.Action, before: list[str], word: str) -> list[str] | None:
     if action.metavar in ("DIR", "FILE"):
         return None
+    if action.metavar == "SCORE":
+        return ["rmse", "innovations"]
     if action.metavar != "KEY":
         return list(action.choices or ())
     listed, comma, last = word.rpartition(",")
@@ -87,11 +89,31 @@ def _override(before: list[str], word: str) -> list[str] | None:
 def _keys(before: list[str], start: str) -> list[str]:
     section, dot, _ = start.rpartition(".")
     if not dot:
-        return [*(f"{k}=" for k in (*GROUPS, *top_level_keys())), *(f"{s}." for s in SECTIONS)]
+        sections = (f"{name}." for name in (*SECTIONS, "estimate"))
+        return [*(f"{k}=" for k in (*GROUPS, *top_level_keys())), *sections]
+    if section == "estimate":
+        return [f"estimate.{name}." for name in _estimable(before)]
+    if section.rpartition(".")[0] == "estimate":
+        from daenkit.models.parameters import KEYS
+
+        return [f"{section}.{key}=" for key in KEYS]
     schema = _schema(before, section)
     return [
         f"{section}.{k}{'.' if isinstance(s.default, dict) else '='}" for k, s in schema.items()
     ]
+
+
+def _estimable(before: list[str]) -> list[str]:
+    """The real settings of the chosen model, and the entries of its `model.parameters`."""
+    schema = _schema(before, "model")
+    names = [k for k, s in schema.items() if float in (s.annotation, *get_args(s.annotation))]
+    names = [name for name in names if not schema[name].file]
+    with contextlib.suppress(InputError):
+        for config in _chosen(before, "model"):
+            names += [key for key in schema if isinstance(config.get(key), float)]
+            names += list(listed) if isinstance(listed := config.get("parameters"), dict) else []
+    names += re.findall(r"\bmodel\.parameters\.(\w+)=", " ".join(before))
+    return [name for name in names if name != "dt"]
 
 
 def _values(before: list[str], key: str, start: str) -> list[str] | None:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,14 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from daenkit.base.checks import spell
+from daenkit.reports.by_variable import named_columns
 from daenkit.reports.replicates import Pool
 from daenkit.reports.summary import figures_of, score_table
 from daenkit.reports.swept_keys import Values, Variation, is_number
 from daenkit.results.format import FAULTS
 from daenkit.results.reader import Result
 from daenkit.twin.status import LOST_INNOVATION_RATIO
-
-_WEIGHTED_RATIO = ("innovation_ratio", "obs_count")
 
 
 class Candidate(NamedTuple):
@@ -64,16 +64,16 @@ def contests(swept: dict[Result, Values], each: Sequence[str], score: str) -> li
 
     `swept` holds each result's value of each swept key.
     """
-    variation = Variation(list(swept))
+    keys = dict.fromkeys(key for values in swept.values() for key in values)
+    variation = Variation(list(swept), keys)
     for result, values in swept.items():
         if "experiment" in values:  # The one swept key that a result does not record.
             variation.settings[result]["experiment"] = values["experiment"]
     candidates = {}
-    keys = dict.fromkeys(key for values in swept.values() for key in values)
     for part in variation.partition([k for k in (*keys, *variation.conditions) if k != "seed"]):
         pool, first = Pool(part), part[0]
         values = variation.values_of(first, (key for key in keys if key != "seed"))
-        status = None if score == "rmse" else _blind_status(part)
+        status = None if score.startswith("rmse") else _blind_status(part)
         candidates[first] = Candidate(values, pool, pool.rank(score, status))
     return [
         Contest(within, [candidate for first, candidate in candidates.items() if first in rivals])
@@ -96,12 +96,19 @@ def _blind_status(results: Sequence[Result]) -> list[str]:
 
 
 def _innovations_too_large(result: Result, repeat: int) -> bool:
+    """Whether they are so for all observations or for one variable's, or in the later half."""
     config: dict[str, Any] = result.config
-    halfway = (config["burn_in"] + config["cycles"]) // 2
-    ratios, counts = (result.read(n, np.s_[repeat, halfway:]) for n in _WEIGHTED_RATIO)
-    overall = result.per_repeat["mean_innovation_ratio"][repeat]
+    later = np.s_[repeat, (config["burn_in"] + config["cycles"]) // 2 :]
+    ratios = result.read("innovation_ratio", later)[:, None]
+    if "variable_innovation_ratio" in result:
+        ratios = np.hstack([ratios, result.read("variable_innovation_ratio", later)])
+    # A result counts a cycle's observations only as a whole, so that weighs each variable's too.
+    weights = result.read("obs_count", later)[:, None] * ~np.isnan(ratios)
+    names = [name for name in result.per_repeat if name.startswith("mean_innovation_ratio")]
     limit = LOST_INNOVATION_RATIO
-    return overall > limit or np.nansum(ratios * counts) > limit * counts.sum()
+    return any(result.per_repeat[name][repeat] > limit for name in names) or bool(
+        np.any(np.nansum(ratios * weights, axis=0) > limit * weights.sum(axis=0))
+    )
 
 
 @dataclass(frozen=True)
@@ -135,25 +142,36 @@ def choices_json(choices: Sequence[Choice]) -> str:
 
 
 def _record(pool: Pool) -> dict[str, Any]:
-    return {"files": [str(result.path) for result in pool.results], **figures_of(pool)}
+    figures = figures_of(pool, named_columns(pool.results))
+    return {"files": [str(result.path) for result in pool.results], **figures}
 
 
 def _text(choice: Choice) -> str:
     candidates, winner = choice.contest.candidates, choice.contest.winner
     settings, pools = [c.values for c in candidates], [c.pool for c in candidates]
     keys = list(dict.fromkeys(key for values in settings for key in values))
-    lines = [score_table(keys, settings, pools, innovations=choice.score != "rmse")]
+    kind, dot, name = choice.score.partition(".")
+    lines = [score_table(keys, settings, pools, innovations=kind != "rmse", every_variable=True)]
     if winner:
         typed = " ".join(shlex.quote(f"{k}={_typed(v)}") for k, v in winner.values.items())
         lines += ["", f"best       {typed}", f"picked on  {_scored(winner.pool, choice.score)}"]
     if choice.fresh:
         seed = choice.fresh.config["seed"]
-        lines.append(f"fresh      {_scored(Pool([choice.fresh]), 'rmse')} (seed={seed})")
+        lines.append(
+            f"fresh      {_scored(Pool([choice.fresh]), f'rmse{dot}{name}')} (seed={seed})"
+        )
     return "\n".join(lines)
 
 
-def _typed(value: Any) -> str:
-    return f"[{','.join(map(_typed, value))}]" if isinstance(value, tuple) else spell(value)
+def _typed(value: Any, is_inner: bool = False) -> str:
+    if isinstance(value, dict):
+        return f"{{{','.join(f'{key}:{_typed(item, True)}' for key, item in value.items())}}}"
+    if isinstance(value, tuple):
+        return f"[{','.join(_typed(item, True) for item in value)}]"
+    needs_quotes = (
+        is_inner and isinstance(value, str) and not re.fullmatch(r"[\w/.-]+", value, re.A)
+    )
+    return json.dumps(value, ensure_ascii=False) if needs_quotes else spell(value)
 
 
 def _scored(pool: Pool, score: str) -> str:

@@ -1,18 +1,23 @@
 """The look that all figures share. No display and no global pyplot state is involved."""
 
 import io
+import math
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.figure import Figure, FigureBase
+from matplotlib.figure import Figure, FigureBase, SubFigure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from daenkit.base.arrays import Vector
+from daenkit.reports.by_variable import variables_among
+from daenkit.reports.comparability import POOLED_WITH_UNITS
+from daenkit.results.reader import Result
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 """Okabe and Ito's palette, which colour-blind readers can tell apart."""
@@ -21,12 +26,20 @@ LOST = COLOURS[1]
 """The colour that marks divergence and blow-ups."""
 RING: dict[str, Any] = {"marker": "o", "ms": 10, "mfc": "none", "mec": LOST, "mew": 1.1, "ls": ""}
 """The mark round a point that lost a repeat."""
+_MOST_TILES = 4
 _SCORE_NAMES = {
     "rmse": "RMSE",
     "crps": "CRPS",
     "crps_fair": "fair CRPS",
     "innovation_rms": "innovation RMS",
 }
+
+
+class Row(NamedTuple):
+    """A part of a figure that takes its whole width, and `height` inches."""
+
+    height: float
+    draw: Callable[[SubFigure], None]
 
 
 class Sheet(Figure):
@@ -54,6 +67,19 @@ def new_panels(figure: FigureBase, rows: int, columns: int, **options: Any) -> A
         each.set_prop_cycle(cycler(color=COLOURS))
         each.spines[["top", "right"]].set_visible(False)
     return axes
+
+
+def new_tiles(figure: FigureBase, count: int) -> list[Axes]:
+    """`count` axes, in rows of up to four."""
+    rows = math.ceil(count / _MOST_TILES)
+    tiles = list(new_panels(figure, rows, math.ceil(count / rows)).flat)
+    for spare in tiles[count:]:
+        spare.remove()
+    return tiles[:count]
+
+
+def tiles_height(count: int) -> float:
+    return 2.1 * math.ceil(count / _MOST_TILES)
 
 
 def scale_errors(axes: Axes, values: Vector, ceiling: float) -> None:
@@ -84,8 +110,21 @@ def plain_ticks(axis: Axis) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def score_name(score: str) -> str:
-    return literal(_SCORE_NAMES.get(score, score))
+def score_name(score: str, results: Sequence[Result] = ()) -> str:
+    """The label of a score, with the units that it has in `results`."""
+    kind, _, name = score.partition(".")
+    text, variables = (
+        _SCORE_NAMES.get(kind, kind) + f" of {name}" * bool(name),
+        variables_among(results),
+    )
+    if kind not in POOLED_WITH_UNITS or kind == "relative_error":
+        return literal(text)
+    if name:
+        return literal(variables[name].with_units(text) if name in variables else text)
+    scaled = [any(v.declared for v in result.model_variables) for result in results]
+    if any(scaled):
+        return literal(text + (" [scaled]" if all(scaled) else " [some scaled]"))
+    return literal(text)
 
 
 def literal(text: str) -> str:

@@ -39,7 +39,8 @@ def draw_heat_map(axes: Axes, layout: Layout, series: Series) -> None:
     norm = LogNorm(low, high) if 0 < 8 * low < high else Normalize(low, high)
     colours = matplotlib.colormaps["viridis"].with_extremes(over="0.8")
     image = axes.imshow(table, cmap=colours, norm=norm, origin="lower", aspect="auto")
-    name, extend = score_name(layout.score), (table > high).any()
+    name = score_name(layout.score, [result for pool in cells.values() for result in pool.results])
+    extend = (table > high).any()
     bar = axes.figure.colorbar(image, ax=axes, label=name, extend="max" if extend else "neither")
     if isinstance(norm, LogNorm):
         plain_ticks(bar.ax.yaxis)

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from daenkit.base.errors import InputError, did_you_mean
+from daenkit.reports.comparability import warn_of_unlike
 from daenkit.reports.figure import (
     COLOURS,
     LOST,
@@ -42,7 +43,8 @@ def sweep_figure(
 ) -> Figure:
     """Seeds are pooled. `best` names keys of which each point shows only the best."""
     score = _checked_score(results, score)
-    layout = lay_out(Variation(results), score, x, best)
+    warn_of_unlike(results, [score])
+    layout = lay_out(Variation(results, [*best, *filter(None, [x])]), score, x, best)
     groups = layout.variation.groups(layout.panels)
     panels = [(values, layout.series(group)) for values, group in groups]
     if len(panels) <= _MOST_ROWS:
@@ -65,17 +67,23 @@ def _checked_score(results: Sequence[Result], score: str | None) -> str:
     if score is None:
         return default_score(results)
     if score not in known:
-        hint = did_you_mean(score, known) if score != "rmse" else " They have no truth."
-        raise InputError(
-            f"--score {score}: these results have no such score.{hint} "
-            f"Choose from {', '.join(known)}."
-        )
+        raise InputError(f"--score {score}: these results have no such score.{_hint(score, known)}")
     return score
+
+
+def _hint(score: str, known: list[str]) -> str:
+    kind, _, name = score.partition(".")
+    names = [each.partition(".")[2] for each in known if each.startswith("spread.")]
+    if name and name not in names:
+        return f" Their variables are {', '.join(names)}." if names else " They name no variables."
+    choices = [each for each in known if each.partition(".")[2] == name]
+    hint = " They have no truth." if kind == "rmse" else did_you_mean(score, choices)
+    return f"{hint} Choose from {', '.join(choices)}."
 
 
 def _default_cost(pools: Sequence[Pool]) -> str:
     """Model runs do not depend on the machine, but tell nothing if all are alike."""
-    runs = [cost for pool in pools if (cost := pool.cost("model_runs")) >= 0]
+    runs = [cost for pool in pools if (cost := pool.average("model_runs")) >= 0]
     return "model_runs" if runs and max(runs) > 1.2 * min(runs) > 0 else "seconds"
 
 
@@ -151,7 +159,7 @@ def _draw_costs(axes: Axes, layout: Layout, panels: list[Series], cost: str | No
     for series in panels:
         for number, (_, points) in enumerate(series):
             style = _style(number, len(series))
-            known = [(c, pool) for pool in points.values() if (c := pool.cost(cost)) >= 0]
+            known = [(c, pool) for pool in points.values() if (c := pool.average(cost)) >= 0]
             _draw_points(axes, known, layout.score, style | {"ls": ""})
             marks += [(place, pool, style) for place, pool in known]
     costs = [place for place, _, _ in marks]
@@ -163,7 +171,7 @@ def _draw_costs(axes: Axes, layout: Layout, panels: list[Series], cost: str | No
     axes.set_xlabel(_COSTS[cost])
     _finish(axes, layout.score, marks)
     for x, pool in every if len(every) <= _MOST_LABELS else ():
-        place = (pool.cost(cost), pool.mean(layout.score))
+        place = (pool.average(cost), pool.mean(layout.score))
         if np.isfinite(place).all() and x is not ...:
             text = literal(brief(x))
             axes.annotate(text, place, (6, 4), textcoords="offset points", size=7, color="0.3")
@@ -188,7 +196,7 @@ def _finish(axes: Axes, score: str, marks: list[tuple[float, Pool, dict[str, Any
     # A bar that reaches to zero would stretch a logarithmic axis without end.
     lower = np.where(means > 0, np.maximum(means - errors, means / 2), means - errors)
     scale_errors(axes, np.concatenate([means, means + errors, lower]), ceiling)
-    axes.set_ylabel(score_name(score))
+    axes.set_ylabel(score_name(score, [result for pool in pools for result in pool.results]))
     top: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False, "ls": ""}
     for (x, pool, style), mean in zip(marks, means, strict=True):
         if mean <= ceiling:

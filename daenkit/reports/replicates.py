@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from daenkit.base.arrays import Vector
+from daenkit.reports.comparability import warn_of_unlike
 from daenkit.reports.swept_keys import Variation
 from daenkit.results.reader import Result, warn_of_shared_truth
 
@@ -55,18 +56,27 @@ class Pool:
 
     def finished(self, name: str) -> Vector:
         """A per-repeat variable, for the twins that have it and did not blow up."""
-        values = np.array(
-            [
-                result.per_repeat[name][repeat]
-                for result, repeat in self._twins
-                if name in result.per_repeat and result.status[repeat] != "blew_up"
-            ]
+        return np.array(self._values(name))
+
+    def _values(self, name: str) -> list[float]:
+        values = (
+            result.per_repeat[name][repeat]
+            for result, repeat in self._twins
+            if name in result.per_repeat and result.status[repeat] != "blew_up"
         )
-        return values[~np.isnan(values)]
+        return [value for value in values if not math.isnan(value)]
+
+    def average(self, name: str) -> float:
+        """The mean of `finished`. It leaves out blow-ups, which would look cheap in `seconds`."""
+        values = self._values(name)
+        if len(values) < 2:
+            return float(values[0]) if values else math.nan
+        with np.errstate(all="ignore"):
+            return float(np.mean(values))
 
     def mean(self, score: str) -> float:
         """As `Result.mean`, over all twins."""
-        return _average(self.finished(f"mean_{score}"))
+        return self.average(f"mean_{score}")
 
     def standard_error(self, score: str) -> float:
         values = self.finished(f"mean_{score}")
@@ -75,10 +85,6 @@ class Pool:
         warn_of_shared_truth(self.finished("mean_rmse_reference"))
         with np.errstate(all="ignore"):
             return float(values.std(ddof=1) / math.sqrt(len(values)))
-
-    def cost(self, name: str) -> float:
-        """`seconds` or `model_runs` of one whole twin. One that blew up would look cheap."""
-        return _average(self.finished(name))
 
     def rank(self, score: str, status: Sequence[str] | None = None) -> tuple[float, float, float]:
         """Lower is better: first the share of twins lost, then of those blown up, then the score.
@@ -100,6 +106,7 @@ def best_results(variation: Variation, over: Sequence[str]) -> list[Result]:
     winners = set()
     for _, rivals in variation.groups([key for key in variation.conditions if key not in over]):
         score = default_score(rivals)
+        warn_of_unlike(rivals, [score])
         winners.add(min(_up_to_date(rivals), key=lambda result: Pool([result]).rank(score)))
     return [result for result in variation.results if result in winners]
 
@@ -123,11 +130,6 @@ def _up_to_date(results: Sequence[Result]) -> list[Result]:
             log.warning("%s is left out: the newer %s has its settings.", result.path, first.path)
     kept = set(newest.values())
     return [result for result in results if result in kept]
-
-
-def _average(values: Vector) -> float:
-    with np.errstate(all="ignore"):
-        return float(values.mean()) if len(values) else math.nan
 
 
 def _same_twin(first: Result, second: Result, repeat: int) -> bool:

@@ -2,7 +2,11 @@
 
 import math
 
+import numpy as np
+
+from daenkit.reports.replicates import Pool
 from daenkit.results.format import FAULTS
+from daenkit.results.named import stand_apart
 from daenkit.results.reader import Result
 
 
@@ -10,7 +14,7 @@ def run_summary(result: Result) -> str:
     settings, figures, repeats = result.settings, result.per_repeat, len(result.status)
     cycles, seconds = figures["cycles_done"].sum(), figures["seconds"].sum()
     rows = {
-        **_accuracy(result),
+        **_clips(result),
         "status": status_text(result),
         **_reasons(result),
         "time": f"{seconds:.3g} s for {repeats} x {settings['cycles']} cycles "
@@ -18,7 +22,10 @@ def run_summary(result: Result) -> str:
         f"{figures['model_runs'].sum():.0f} model runs)",
         "result": str(result.path),
     }
-    return "\n".join([heading(result), *(f"{name:<11} {text}" for name, text in rows.items())])
+    lines = [f"{name:<11} {text}" for name, text in rows.items()]
+    if set(result.status) != {"blew_up"}:
+        lines = [*_aligned(_accuracy(result)), *_estimates(result), *lines]
+    return "\n".join([heading(result), *lines])
 
 
 def heading(result: Result) -> str:
@@ -26,15 +33,71 @@ def heading(result: Result) -> str:
     return " ".join(f"{k}={settings[k]}" for k in shown if settings.get(k) is not None)
 
 
-def _accuracy(result: Result) -> dict[str, str]:
-    spread = f"spread {result.mean('spread'):.3g}"
-    if set(result.status) == {"blew_up"}:
+def estimate_text(mean: float, spread: float) -> str:
+    """With as many digits as the spread gives a meaning to."""
+    digits = 2 + math.log10(abs(mean) / spread) if 0 < spread < abs(mean) < math.inf else 0
+    return f"{mean:.{int(min(max(digits, 4), 12))}g} +/- {spread:.2g}"
+
+
+def _accuracy(result: Result) -> list[list[str]]:
+    """The cells of the pooled line, and of a line for each variable."""
+    variables = result.model_variables
+    reference = result.attributes["reference"] if "rmse" in result else None
+    rows = [["RMSE" if reference else "innovations", *_scores(result, "", reference)]]
+    if any(variable.declared for variable in variables):
+        rows[0].append("(in scaled units)")
+    for variable in variables if stand_apart(variables) else ():
+        label = variable.with_units(f"  {variable.name}")
+        rows.append([label, *_scores(result, f".{variable.name}", reference)])
+    return rows
+
+
+def _scores(result: Result, which: str, reference: str | None) -> list[str]:
+    spread = f"spread {result.mean(f'spread{which}'):.3g}"
+    if reference:
+        without_data = f"{reference} {result.mean(f'rmse_reference{which}'):.3g}"
+        return [_with_error(result, f"rmse{which}"), spread, without_data]
+    if f"mean_innovation_rms{which}" not in result.per_repeat:
+        return ["", "", spread]
+    ratio = result.mean(f"innovation_ratio{which}")
+    if which and math.isnan(ratio):
+        return ["not observed", "", spread]
+    rms = _with_error(result, f"innovation_rms{which}")
+    return [f"RMS {rms}", f"squared over expected {ratio:.3g}", spread]
+
+
+def _estimates(result: Result) -> list[str]:
+    if "parameter" not in result:
+        return []
+    pool, rows = Pool([result]), []
+    for name, truth in zip(result["parameter"], result["parameter_truth"], strict=True):
+        means = pool.finished(f"parameter_mean.{name}")
+        last = (pool.average(f"parameter_{kind}.{name}") for kind in ("mean", "spread"))
+        rows.append([f"  {name}", estimate_text(*last)])
+        rows[-1] += [f"truth {truth:.10g}"] * math.isfinite(truth)
+        rows[-1] += [f"scatter {means.std(ddof=1):.2g}"] if len(means) > 1 else []
+    count = sum(word != "blew_up" for word in result.status)
+    title = "after the last cycle" + f", as means over {count} repeats" * (count > 1)
+    return [f"{'parameters':<11} {title}", *_aligned(rows)]
+
+
+def _clips(result: Result) -> dict[str, str]:
+    # Without bounds, a trace of this name is a filter's own.
+    is_bounded = "parameter" in result or any(v.declared for v in result.model_variables)
+    clips = result["clipped"] if is_bounded and "clipped" in result else np.zeros(0)
+    if not (count := np.nansum(clips)):
         return {}
-    if "rmse" not in result:
-        ratio = f"squared over expected {result.mean('innovation_ratio'):.3g}"
-        return {"innovations": f"RMS {_with_error(result, 'innovation_rms')}   {ratio}   {spread}"}
-    reference = f"{result.attributes['reference']} {result.mean('rmse_reference'):.3g}"
-    return {"RMSE": f"{_with_error(result, 'rmse')}   {spread}   {reference}"}
+    cycles = f"{np.sum(clips > 0)} of {np.isfinite(clips).sum()} cycles"
+    return {"clipped": f"{count:.0f} number{'s' * int(count > 1)} moved onto a bound, in {cycles}"}
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    """Each row is a label and its cells."""
+    widths = [max(len(row[k]) for row in rows if k < len(row)) for k in range(len(rows[0]))]
+    return [
+        f"{label:<{max(11, widths[0])}} {'   '.join(map(str.ljust, cells, widths[1:]))}".rstrip()
+        for label, *cells in rows
+    ]
 
 
 def _with_error(result: Result, score: str) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 from daenkit.base.checks import spell
 from daenkit.base.errors import InputError, did_you_mean
 from daenkit.base.files import digest_of
+from daenkit.reports.mappings import frozen, keep_whole
 from daenkit.results.reader import Result
 
 OPTIONS = ("model", "filter", "subspace", "obs")
@@ -43,12 +44,14 @@ class Variation:
 
     A key varies if it has two values among the results that have it at all, so r does not vary
     between one `reduced_enkf` and one `enkf`. It follows if it varies only with keys that can move
-    its default.
+    its default. `named` are the keys that the user asked for, of which a mapping is one value.
     """
 
-    def __init__(self, results: Sequence[Result]) -> None:
+    def __init__(self, results: Sequence[Result], named: Iterable[str] = ()) -> None:
         self.results = list(results)
-        self.settings = {r: {k: _frozen(v) for k, v in r.settings.items()} for r in results}
+        self.settings = {r: {k: frozen(v) for k, v in r.settings.items()} for r in results}
+        self.whole = keep_whole(self.settings, set(named) - set(OPTIONS), OPTIONS)
+        """The keys whose mappings count as single values."""
         every = list(self.settings.values())
         self._known = sorted({key for each in every for key in each}, key=_place)
         # In a table of the user's own, such as truth.model, to lack an entry is a setting too.
@@ -150,7 +153,9 @@ def order(value: Any) -> tuple[int, Any]:
 def brief(value: Any) -> str:
     """`value` as one would type it. A long one is cut, but stays distinct from all others."""
     text = f"{value:.12g}" if isinstance(value, float) else spell(value)
-    if len(text) > _LONGEST_VALUE or (isinstance(value, tuple) and "..." in text):
+    if isinstance(value, dict) and len(text) > _LONGEST_VALUE:
+        text = f"{text[:20]}...#{digest_of([text, value])[:4]}"
+    elif len(text) > _LONGEST_VALUE or (isinstance(value, tuple) and "..." in text):
         kept = text[:20] + "..." if isinstance(value, tuple) else "..." + text[-20:]
         text = f"{kept}#{digest_of(value)[:4]}"
     return "".join(c if c.isprintable() else "?" for c in text)
@@ -174,12 +179,6 @@ def _outer_join(left: list[Values], right: list[Values]) -> list[Values]:
         matched.update(partners)
         joined += [values | right[number] for number in partners] or [values]
     return joined + [row for number, row in enumerate(right) if number not in matched]
-
-
-def _frozen(value: Any) -> Hashable:
-    if isinstance(value, list):
-        return tuple(map(_frozen, value))
-    return repr(value) if isinstance(value, dict) else value
 
 
 def _place(key: str) -> tuple[int, str]:

@@ -15,11 +15,14 @@ _BLOCK_NUMBERS = 1 << 21
 def differences(first: Result, second: Result) -> dict[str, float]:
     """The largest absolute difference of each variable that differs, timings apart.
 
-    It is infinite where there is nothing to subtract: a variable, a shape, a status or a NaN that
-    only one of the two has.
+    It is infinite where there is nothing to subtract: a variable, a shape, a name, a status or a
+    NaN that only one of the two has.
     """
     names = (first.variables | second.variables) - {*TIMINGS, "status"}
     gaps = {name: _largest_gap(first, second, name) for name in sorted(names)}
+    for name in sorted(first.labels | second.labels):
+        is_same = name in first and name in second and np.array_equal(first[name], second[name])
+        gaps[name] = 0.0 if is_same else math.inf
     gaps["status"] = 0.0 if first.status == second.status else math.inf
     return {name: gap for name, gap in gaps.items() if gap}
 

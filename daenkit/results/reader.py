@@ -18,6 +18,7 @@ from daenkit.base.errors import InputError
 from daenkit.base.version import VERSION
 from daenkit.inputs.attributes import Attributes
 from daenkit.results.format import FORMAT_VERSION, LABELS, SCORES, is_bare_dimension
+from daenkit.results.named import ModelVariable, numbers, read_estimates, read_variables
 
 if TYPE_CHECKING:
     import xarray
@@ -37,11 +38,13 @@ class Result:
     variables: frozenset[str] = field(repr=False)
     """The names of its numerical variables, and `status`."""
     per_repeat: dict[str, Vector] = field(repr=False)
-    """`seconds`, `model_runs`, `mean_rmse` and every other number with one value a repeat."""
+    """`seconds`, `model_runs`, `mean_rmse`, `mean_rmse.h` and all else with one value a repeat."""
     version: str = field(default=VERSION, repr=False)
     """That of the daenkit which made it."""
     labels: frozenset[str] = field(default=frozenset(), repr=False)
     """Its axes of names, `variable` and `parameter`, which are read like any variable."""
+    model_variables: tuple[ModelVariable, ...] = field(default=(), repr=False)
+    """The named parts of its state, each with its `name`, `units` and `scale`."""
 
     def __contains__(self, name: str) -> bool:
         return name in self.variables or name in self.labels
@@ -88,10 +91,13 @@ class Result:
         from daenkit.results.dataset import dataset_of
 
         with _opened(self.path) as file:
-            return dataset_of(file, self.variables | self.labels)
+            return dataset_of(file, self.variables | self.labels, self.model_variables)
 
     def mean(self, score: str) -> float:
-        """The time mean of a score, averaged over the repeats that did not blow up; else NaN."""
+        """The time mean of a score, averaged over the repeats that did not blow up; else NaN.
+
+        `rmse.h` is the score of the variable h, in its own units.
+        """
         values = self._finished(score)
         return float(values.mean()) if len(values) else math.nan
 
@@ -102,7 +108,10 @@ class Result:
 
     def _finished(self, score: str) -> Vector:
         known = [name.removeprefix("mean_") for name in self.per_repeat if name.startswith("mean_")]
-        if score not in known and score not in SCORES:
+        kind, dot, name = score.partition(".")
+        # Without a truth, a variable's error is NaN, as the pooled one is.
+        is_blind = kind in ("rmse", "rmse_reference") and f"spread.{name}" in known
+        if score not in known and not (is_blind if dot else score in SCORES):
             raise KeyError(f"{score} is not a score. Choose from {', '.join(sorted(known))}.")
         values = self.per_repeat.get(f"mean_{score}", np.empty(0))
         return values[~np.isnan(values)]
@@ -131,9 +140,15 @@ def open_result(path: str | os.PathLike[str]) -> Result:
         if not status or not all(status):
             raise InputError(f"{path} is unfinished. Run its command again.")
         wanted = [name for name in names if name.startswith("mean_")] + list(_PER_REPEAT)
-        per_repeat = _vectors(file, wanted, len(status))
+        per_repeat = {name: numbers(file, name, (len(status),)) for name in wanted}
         made_by, labels = str(attributes["daenkit_version"]), names & set(LABELS)
-        return Result(path, config, status, names - labels, per_repeat, made_by, labels)
+        named: tuple[ModelVariable, ...] = ()
+        if "variable" in labels:
+            named, means = read_variables(file, attributes["model_variables"], names, per_repeat)
+            per_repeat |= means
+        if "parameter" in labels:
+            per_repeat |= read_estimates(file, attributes["parameters"], len(status))
+        return Result(path, config, status, names - labels, per_repeat, made_by, labels, named)
 
 
 def warn_of_shared_truth(references: Iterable[float]) -> None:
@@ -156,16 +171,6 @@ def flatten(nested: dict[str, Any], prefix: str = "") -> dict[str, Any]:
         else:
             flat[f"{prefix}{key}"] = value
     return flat
-
-
-def _vectors(file: h5py.File, names: list[str], length: int) -> dict[str, Vector]:
-    # h5py's low-level read, which takes a third of the time: a summary reads thousands of files.
-    vectors = {name: np.empty(length) for name in names}
-    root, space = file.id, h5py.h5s.create_simple((length,))
-    for name, values in vectors.items():
-        dataset = h5py.h5d.open(root, name.encode())
-        dataset.read(space, h5py.h5s.ALL, values, h5py.h5t.NATIVE_DOUBLE)
-    return vectors
 
 
 def _read_only(path: Path) -> h5py.File:

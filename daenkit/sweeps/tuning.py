@@ -9,11 +9,14 @@ from pathlib import Path
 
 from daenkit.base.errors import InputError, did_you_mean
 from daenkit.base.settings import Component, schema_of
+from daenkit.models.model import variables_of
+from daenkit.reports.comparability import warn_of_unlike
 from daenkit.reports.contests import Candidate, Choice, Contest, contests
 from daenkit.reports.swept_keys import brief, label
 from daenkit.results.reader import Result
 from daenkit.sweeps.plan import Job, Plan
 from daenkit.sweeps.sweep import SweepReport
+from daenkit.twin.experiment import Experiment
 from daenkit.twin.plain_config import from_config, to_config
 
 log = logging.getLogger(__name__)
@@ -22,25 +25,29 @@ Run = Callable[[Plan], SweepReport]
 
 LEAST_FRESH_TWINS = 3
 _SET_THE_TASK = ("model", "model.*", "K", "obs", "obs.*", "truth.*", "cycles", "burn_in")
+_SCORES = {"rmse": "rmse", "innovations": "innovation_rms", "innovation_rms": "innovation_rms"}
 
 
 def tune(
     plan: Plan, by: str | None, each: Sequence[str], fresh: int | None, run: Run
 ) -> tuple[list[Choice], int]:
     """A choice for each combination of the keys `each`, and the exit status."""
-    truths = [from_config(job.config).has_truth for job in plan.jobs]
-    if by == "rmse" and not all(truths):
-        raise InputError(
-            "--by rmse needs a truth, and real observations have none. Use --by innovations."
-        )
-    score = "rmse" if all(truths) and by != "innovations" else "innovation_rms"
-    _check_keys(plan, each, any(truths))
+    truths, is_noisy, score = [], False, ""
+    for job in plan.jobs:
+        experiment = from_config(job.config)
+        score = _score(by, experiment) if by else ""
+        truths.append(experiment.has_truth)
+        is_noisy |= experiment.has_truth and experiment.truth.noise_added > 0
+    score = score or ("rmse" if all(truths) else "innovation_rms")
+    _check_keys(
+        plan, each, _SET_THE_TASK * any(truths) + ("model_error", "model_error.*") * is_noisy
+    )
     report = run(plan)
     if not report.results:
         return [], report.exit_status
     found = contests({result: job.swept for job, result in report.results}, each, score)
     for contest in found:
-        _warn(contest)
+        _warn(contest, score)
     if report.failed:
         log.warning("the jobs that failed took no part in the choice.")
     if not all(truths):
@@ -59,7 +66,32 @@ def tune(
     return choices, report.exit_status if complete else 1
 
 
-def _check_keys(plan: Plan, each: Sequence[str], has_truth: bool) -> None:
+def _score(by: str, experiment: Experiment) -> str:
+    """The score that `--by` asks for, if the result of `experiment` will have it."""
+    kind, dot, name = by.partition(".")
+    if kind not in _SCORES or (dot and not name):
+        raise InputError(
+            f"--by {by} is not a score to pick by. Give rmse or innovations, or for one variable "
+            "rmse.NAME or innovations.NAME."
+        )
+    if kind == "rmse" and not experiment.has_truth:
+        raise InputError(
+            f"--by {by} needs a truth, and real observations have none. "
+            f"Use --by innovations{dot}{name}."
+        )
+    if name:
+        variables = variables_of(experiment.model)
+        variables.number(name, f"--by {by}")
+        if kind != "rmse" and not variables.declared:
+            raise InputError(
+                f"--by {by}: only declared variables have innovations of their own. Add "
+                f"'model.variables=[{','.join(variables.names)}]', or use --by innovations."
+            )
+    return _SCORES[kind] + dot + name
+
+
+def _check_keys(plan: Plan, each: Sequence[str], task: Sequence[str]) -> None:
+    """`task` has the patterns of the keys that change the truth or the data."""
     swept = list(dict.fromkeys(key for job in plan.jobs for key in job.swept if key != "seed"))
     for key in each:
         if key not in swept:
@@ -71,8 +103,8 @@ def _check_keys(plan: Plan, each: Sequence[str], has_truth: bool) -> None:
             "there is nothing to tune. Give several values to a key that has an effect, "
             "as in beta=0.01,0.03,0.1."
         )
-    for key in tuned if has_truth else ():
-        if key != "obs.assume_diagonal" and any(fnmatchcase(key, p) for p in _SET_THE_TASK):
+    for key in tuned:
+        if key != "obs.assume_diagonal" and any(fnmatchcase(key, p) for p in task):
             log.warning(
                 "%s changes the twin itself, so its best value may only be the easiest task. "
                 "Add --each %s to tune for each value.",
@@ -80,8 +112,14 @@ def _check_keys(plan: Plan, each: Sequence[str], has_truth: bool) -> None:
             )
 
 
-def _warn(contest: Contest) -> None:
+def _warn(contest: Contest, score: str) -> None:
+    pools = [candidate.pool for candidate in contest.candidates]
+    warn_of_unlike((result for pool in pools for result in pool.results), [score])
     where, winner = f" for {label(contest.within)}" if contest.within else "", contest.winner
+    if winner is None and "." in score and any(pool.mean("spread") >= 0 for pool in pools):
+        name = score.partition(".")[2]
+        log.error("%s has no observation to be scored by%s. Pick by another variable.", name, where)
+        return
     if winner is None:
         log.error("every candidate%s blew up or has no score. Try other values.", where)
         return

@@ -28,7 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--x", metavar="KEY", help="a sweep's x axis (default: the longest key)")
     parser.add_argument(
-        "--score", metavar="NAME", help="a sweep's y axis (default: rmse, else innovation_rms)"
+        "--score",
+        metavar="NAME",
+        help="a sweep's y axis, such as spread or rmse.h (default: rmse, else innovation_rms)",
     )
     parser.add_argument(
         "--cost", choices=("model_runs", "seconds"), help="default: model_runs if they differ"

@@ -101,6 +101,9 @@ def _warn_of_changes(old: "Result", experiment: "Experiment") -> None:
                 schema = schema_of(type(part))[name]
                 if schema.names_file(value) or schema.names_code(value):
                     inputs.append(f"{part.key(name)}={value}")
+                elif isinstance(value, dict):
+                    files = {key: file for key, file in value.items() if schema.names_file(file)}
+                    inputs += [f"{part.key(name)}.{key}={file}" for key, file in files.items()]
     if inputs:
         verb = "has" if version == VERSION else "may have"
         log.warning(
@@ -121,6 +124,9 @@ def _verdict(old: "Result", new: "Result") -> str:
     from daenkit.results.differences import differences
 
     gaps = differences(old, new)
+    if added := [name for name in gaps if name != "status" and name not in old]:
+        log.info("only the new result holds %s.", ", ".join(added))
+        gaps = {name: gap for name, gap in gaps.items() if name not in added}
     if not gaps:
         return f"identical to those of {old.path}, bit for bit"
     then, now = old.attributes, new.attributes

@@ -1,7 +1,8 @@
 """Tabulate results, a row each, with the settings that vary and the scores.
 
 Scores are time means after the burn-in, averaged over the repeats that did not blow up; +/- is
-their standard error. model_runs and seconds are those of one repeat.
+their standard error. model_runs and seconds are those of one repeat. rmse.NAME is the error of one
+variable, in its own units.
 
 examples:
   daenkit summary outputs/sweep

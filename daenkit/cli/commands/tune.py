@@ -24,8 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_overrides(parser)
     parser.add_argument(
         "--by",
-        choices=("rmse", "innovations"),
-        help="the score to pick by (default: rmse, or innovations if there is no truth)",
+        metavar="SCORE",
+        help="rmse (the default, given a truth) or innovations; rmse.NAME picks by one variable",
     )
     add_keys(parser, "--each", "pick a best for each value of KEY, not among them")
     parser.add_argument(

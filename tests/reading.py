@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+import daenkit as dk
 from daenkit.config.compose import merge
 from daenkit.results.reader import Result
 
@@ -24,6 +25,31 @@ def header(scores=(1.0,), status=None, score="rmse", **settings):
     ones = np.ones(len(scores))
     per_repeat = {f"mean_{score}": scores, "seconds": ones, "model_runs": 10 * ones}
     return Result(Path(f"{next(_numbers)}.h5"), config, status, frozenset([score]), per_repeat)
+
+
+def _step(x, t, dt, a=0.5):
+    y = a * x + np.sin(t + np.arange(x.shape[-1]))
+    y[..., -1] = x[..., -1] + 50
+    return y
+
+
+def named_run(out, **settings):
+    """Two fields on a ring of 8, a list of 4 numbers and an angle; `a` is estimated."""
+    variables = {
+        "h": {"units": "m", "scale": 2},
+        "u": {"units": "m/s", "scale": 0.5, "min": -1},
+        "obs": {"size": 4, "scale": 1},
+        "extra": {"size": 1, "units": "deg", "period": 360, "scale": 40},
+    }
+    defaults = {
+        "model": dk.Custom(step=_step, shape=[8], dt=1.0, variables=variables, climate_length=50),
+        "obs": dk.RegularNetwork(stride=2, sigma={"h": 0.3, "u": 0.3}),
+        "filter": dk.EnKF(N_ens=12, beta=0.01),
+        "estimate": {"a": {"mean": 0.4, "sigma": 0.1, "max": 0.7}},
+        "cycles": 20,
+        "repeats": 2,
+    }
+    return dk.run(dk.Experiment(**defaults | settings), out, threads=1)
 
 
 _STATIONS = '''

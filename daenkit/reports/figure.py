@@ -72,7 +72,12 @@ def new_panels(figure: FigureBase, rows: int, columns: int, **options: Any) -> A
 def new_tiles(figure: FigureBase, count: int) -> list[Axes]:
     """`count` axes, in rows of up to four."""
     rows = math.ceil(count / _MOST_TILES)
-    tiles = list(new_panels(figure, rows, math.ceil(count / rows)).flat)
+    columns = math.ceil(count / rows)
+    tiles = list(new_panels(figure, rows, columns).flat)
+    for axes in tiles:
+        axes.locator_params(axis="x", nbins=10 // columns + 1)
+        # A common factor would stand above the axis, where the title is.
+        axes.yaxis.set_major_formatter("{x:.8g}")
     for spare in tiles[count:]:
         spare.remove()
     return tiles[:count]

@@ -77,6 +77,7 @@ class Fields:
         ]
         for axes in row:
             axes.set_xlabel("time")
+            axes.locator_params(axis="x", nbins=4)
         row[0].set_ylabel("grid point" if part.shape else "index")
         row[0].locator_params(axis="y", integer=True)
         return panels, images

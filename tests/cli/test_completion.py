@@ -66,6 +66,17 @@ def test_a_users_options_are_completed_without_importing_their_code(tmp_path):
     assert not any(name.startswith("stations") for name in sys.modules.keys() - before)
 
 
+def test_the_parameters_of_the_chosen_model_and_their_priors_are_completed():
+    line = "daenkit run model=lorenz63"
+    assert complete(f"{line} est") == ["estimate."]
+    assert complete(f"{line} estimate.r") == ["estimate.rho."]
+    assert complete(f"{line} estimate.d") is None
+    assert complete(f"{line} estimate.rho.s") == ["estimate.rho.sigma="]
+    assert complete("daenkit run model=custom model.parameters.k=1 estimate.k") == ["estimate.k."]
+    assert complete(f"{line} model_error.p") == ["model_error.per="]
+    assert complete("daenkit tune --by in") == ["innovations"]
+
+
 def test_the_keys_known_without_numba_are_the_real_ones():
     assert set(completion.SECTIONS) == {*CHOICES, *SECTIONS}
     assert set(completion.top_level_keys()) == {*RUN_KEYS, *SHARED_KEYS, *schema_of(Launch)}

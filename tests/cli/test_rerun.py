@@ -10,7 +10,7 @@ from reading import SMALL
 import daenkit as dk
 from daenkit.results import differences as compare
 
-from support import same_numbers
+from support import ROOT, same_numbers
 
 
 @pytest.fixture
@@ -86,3 +86,22 @@ def test_a_damaged_config_gets_a_message(cli, old, damage):
         file.attrs["config"] = json.dumps(json.loads(file.attrs["config"]) | damage)
     status, _, err = cli(f"rerun {old}")
     assert status == 2 and old.name in err
+
+
+def test_a_changed_forcing_file_is_named_and_named_variables_are_compared(cli, tmp_path):
+    (tmp_path / "store.py").write_text("def step(x, t, dt, rain):\n    return 0.5 * x + rain\n")
+    (tmp_path / "rain.csv").write_text("rain\n" + "1\n2\n" * 5)
+    cli(
+        "run model=custom model.step=store.py:step model.dt=1 model.forcings.rain=rain.csv:rain "
+        "'model.variables={s:{scale:1}}' model.climate_length=20 filter=ekf cycles=4 out=out"
+    )
+    (path,) = (tmp_path / "out").glob("*.h5")
+    assert "identical" in cli(f"rerun {path} --allow-code").out
+    (tmp_path / "rain.csv").write_text("rain\n" + "1\n30\n" * 5)
+    _, out, err = cli(f"rerun {path} --allow-code")
+    assert "differ" in out and f"model.forcings.rain={tmp_path / 'rain.csv'}:rain" in err
+
+
+def test_what_release_1_did_not_store_is_no_difference(cli):
+    _, out, err = cli(f"rerun {ROOT / 'tests/released/format-1.h5'}")
+    assert "variable_rmse" in err and "variable" not in out.partition("numbers")[2]

@@ -77,7 +77,8 @@ def _hint(score: str, known: list[str]) -> str:
     if name and name not in names:
         return f" Their variables are {', '.join(names)}." if names else " They name no variables."
     choices = [each for each in known if each.partition(".")[2] == name]
-    hint = " They have no truth." if kind == "rmse" else did_you_mean(score, choices)
+    kinds = [each.partition(".")[0] for each in choices]
+    hint = " They have no truth." if kind == "rmse" else did_you_mean(kind, kinds)
     return f"{hint} Choose from {', '.join(choices)}."
 
 

@@ -42,7 +42,8 @@ def parts_of(result: Result, most: int) -> list[Part]:
     """Those of the first `most` variables. A state without names is one variable."""
     grid = json.loads(result.attributes["grid"])
     shape, points = tuple(grid["shape"]), math.prod(grid["shape"])
-    variables = result.model_variables or (ModelVariable("", "", 0, grid["layers"] * points),)
+    whole = ModelVariable("", "", 0, result.shape("analysis_mean")[-1] - grid["extras"])
+    variables = result.model_variables or (whole,)
     is_small = sum(variable.size for variable in variables) <= _MOST_CURVES
     parts = []
     for v in variables[:most]:

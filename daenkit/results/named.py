@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from daenkit.base.arrays import Array, Vector
+from daenkit.base.arrays import Vector
 from daenkit.results.format import VARIABLE_SCORES
+from daenkit.results.quick_reads import last_cycle, numbers, text_attribute
 
 
 class ModelVariable(NamedTuple):
@@ -43,68 +44,50 @@ def stand_apart(variables: tuple[ModelVariable, ...]) -> bool:
 
 
 def read_variables(
-    file: h5py.File, described: str, names: frozenset[str], pooled: dict[str, Vector]
+    file: h5py.File, names: frozenset[str], pooled: dict[str, Vector]
 ) -> tuple[tuple[ModelVariable, ...], dict[str, Vector]]:
-    """The variables that the JSON `described` lists, and their time means, as `mean_rmse.h`.
+    """The model's variables, and their time means under names such as `mean_rmse.h`.
 
     `names` are the file's datasets, and `pooled` its figures of the whole state.
     """
+    described = text_attribute(file, "model_variables")
     variables = _parsed(described)
+    is_apart = stand_apart(variables)
     figures: dict[str, Vector] = {}
     shape = (len(pooled["seconds"]), len(variables))
     if any(variable.declared for variable in variables):
-        scales = numbers(file, "variable_scale", shape[1:]).tolist()
-        variables = tuple(v._replace(scale=s) for v, s in zip(variables, scales, strict=True))
+        variables = _parsed(described, *numbers(file, "variable_scale", shape[1:]).tolist())
     for score in VARIABLE_SCORES:
         if (name := f"variable_mean_{score}") in names:
-            means = numbers(file, name, shape).T if stand_apart(variables) else None
-            for k, variable in enumerate(variables):
-                own = pooled[f"mean_{score}"] if means is None else means[k]
-                figures[f"mean_{score}.{variable.name}"] = own
+            means = numbers(file, name, shape).T if is_apart else [pooled[f"mean_{score}"]]
+            figures.update(zip(_keys(described, score), means, strict=True))
     return variables, figures
 
 
-def read_estimates(file: h5py.File, described: str, repeats: int) -> dict[str, Vector]:
+def read_estimates(file: h5py.File, repeats: int) -> dict[str, Vector]:
     """Each parameter's `parameter_mean.NAME` and `parameter_spread.NAME` in the last cycle."""
-    names = [entry["name"] for entry in json.loads(described)]
+    names = [entry["name"] for entry in json.loads(text_attribute(file, "parameters"))]
     means, variances = (
-        _last_cycle(file, name, (repeats, 1, len(names))).T
+        last_cycle(file, name, repeats, len(names)).T
         for name in ("parameter_mean", "parameter_variance")
     )
-    figures = {}
+    figures: dict[str, Vector] = {}
     for name, mean, spread in zip(names, means, np.sqrt(np.abs(variances)), strict=True):
         figures |= {f"parameter_mean.{name}": mean, f"parameter_spread.{name}": spread}
     return figures
 
 
-def numbers(file: h5py.File, name: str, shape: tuple[int, ...]) -> Array:
-    """By h5py's low-level read, which takes a third of the time: a summary reads thousands."""
-    values = np.empty(shape)
-    dataset = h5py.h5d.open(file.id, name.encode())
-    dataset.read(_space(shape), h5py.h5s.ALL, values, h5py.h5t.NATIVE_DOUBLE)
-    return values
-
-
-def _last_cycle(file: h5py.File, name: str, shape: tuple[int, int, int]) -> Array:
-    values = np.empty(shape)
-    dataset = h5py.h5d.open(file.id, name.encode())
-    stored = dataset.get_space()
-    stored.select_hyperslab((0, stored.shape[1] - 1, 0), shape)
-    dataset.read(_space(shape), stored, values, h5py.h5t.NATIVE_DOUBLE)
-    return values[:, 0]
-
-
-@functools.lru_cache(16)
-def _space(shape: tuple[int, ...]) -> Any:
-    return h5py.h5s.create_simple(shape)
+@functools.lru_cache(64)
+def _keys(described: str, score: str) -> list[str]:
+    return [f"mean_{score}.{variable.name}" for variable in _parsed(described)]
 
 
 @functools.lru_cache(64)
-def _parsed(described: str) -> tuple[ModelVariable, ...]:
+def _parsed(described: str, *scales: float) -> tuple[ModelVariable, ...]:
     variables, start = [], 0
-    for entry in json.loads(described):
+    for k, entry in enumerate(json.loads(described)):
         name, units, size = str(entry["name"]), str(entry["units"]), int(entry["size"])
-        limits = entry["min"], entry["period"]
-        variables.append(ModelVariable(name, units, start, size, *limits, entry["declared"]))
+        rest = entry["min"], entry["period"], entry["declared"], scales[k] if scales else 1.0
+        variables.append(ModelVariable(name, units, start, size, *rest))
         start += size
     return tuple(variables)

@@ -1,6 +1,7 @@
 """Reading a result file. Nothing named in one is imported, instantiated or interpolated."""
 
 import contextlib
+import functools
 import json
 import logging
 import math
@@ -18,7 +19,8 @@ from daenkit.base.errors import InputError
 from daenkit.base.version import VERSION
 from daenkit.inputs.attributes import Attributes
 from daenkit.results.format import FORMAT_VERSION, LABELS, SCORES, is_bare_dimension
-from daenkit.results.named import ModelVariable, numbers, read_estimates, read_variables
+from daenkit.results.named import ModelVariable, read_estimates, read_variables
+from daenkit.results.quick_reads import numbers, text_attribute, whole_attribute, words
 
 if TYPE_CHECKING:
     import xarray
@@ -121,33 +123,32 @@ def open_result(path: str | os.PathLike[str]) -> Result:
     """Read a result's header. Raises InputError for a damaged, foreign or newer file."""
     path = Path(path)
     with _opened(path) as file:
-        attributes = Attributes(file.attrs)
-        version = attributes.get("format_version")
-        if not isinstance(version, int | np.integer) or "daenkit_version" not in attributes:
+        version = whole_attribute(file, "format_version")
+        if version is None or not h5py.h5a.exists(file.id, b"daenkit_version"):
             raise InputError(f"{path} is an HDF5 file, but not a daenkit result.")
         if version > FORMAT_VERSION:
             raise InputError(
                 f"{path} has format version {version}, and this daenkit reads up to "
                 f"{FORMAT_VERSION}. Upgrade daenkit to read it."
             )
-        config = json.loads(attributes["config"])
+        config = json.loads(text_attribute(file, "config"))
         for group in ("model", "filter"):
             config[group]["name"] = str(config[group]["name"])
         links: list[bytes] = []
         file.id.links.iterate(links.append)
-        names = frozenset(n for n in map(bytes.decode, links) if not is_bare_dimension(n))
-        status = list(file["status"].asstr()[()])
+        names = _datasets(tuple(links))
+        status = words(file, "status")
         if not status or not all(status):
             raise InputError(f"{path} is unfinished. Run its command again.")
         wanted = [name for name in names if name.startswith("mean_")] + list(_PER_REPEAT)
         per_repeat = {name: numbers(file, name, (len(status),)) for name in wanted}
-        made_by, labels = str(attributes["daenkit_version"]), names & set(LABELS)
+        made_by, labels = text_attribute(file, "daenkit_version"), names & set(LABELS)
         named: tuple[ModelVariable, ...] = ()
         if "variable" in labels:
-            named, means = read_variables(file, attributes["model_variables"], names, per_repeat)
+            named, means = read_variables(file, names, per_repeat)
             per_repeat |= means
         if "parameter" in labels:
-            per_repeat |= read_estimates(file, attributes["parameters"], len(status))
+            per_repeat |= read_estimates(file, len(status))
         return Result(path, config, status, names - labels, per_repeat, made_by, labels, named)
 
 
@@ -171,6 +172,11 @@ def flatten(nested: dict[str, Any], prefix: str = "") -> dict[str, Any]:
         else:
             flat[f"{prefix}{key}"] = value
     return flat
+
+
+@functools.lru_cache(64)
+def _datasets(links: tuple[bytes, ...]) -> frozenset[str]:
+    return frozenset(name for name in map(bytes.decode, links) if not is_bare_dimension(name))
 
 
 def _read_only(path: Path) -> h5py.File:

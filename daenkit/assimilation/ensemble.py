@@ -9,7 +9,7 @@ from daenkit.assimilation.adjustments import Pending, adjustment
 from daenkit.assimilation.belief import Ensemble, Gaussian
 from daenkit.assimilation.filter import ModelErrorFilter
 from daenkit.assimilation.inflation import inflated
-from daenkit.assimilation.parameter_draws import matched, unrelated
+from daenkit.assimilation.parameter_draws import matched, with_model_error
 from daenkit.assimilation.problem import Problem, Window
 from daenkit.assimilation.two_stage import two_stage
 from daenkit.base.arrays import Matrix
@@ -53,9 +53,7 @@ class EnsembleFilter(ModelErrorFilter):
         members = problem.advance(belief.members, window)
         Q = problem.model_error(self.beta, window.steps)
         if not (isinstance(Q, Diagonal) and Q.is_zero):
-            members += unrelated(
-                Q.sample(problem.rng, self.N_ens), members, problem.parameter_count
-            )
+            members = with_model_error(members, Q, problem.rng, problem.parameter_count)
         return Ensemble(members)
 
     def conditioned(

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from daenkit.base.arrays import Matrix
+from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.linalg.covariance import Covariance
 
 _ROUNDING = 1e-12
@@ -21,6 +21,32 @@ def unrelated(draws: Matrix, members: Matrix, count: int) -> Matrix:
         return draws
     values = members[:, -count:]
     return _across(draws, principal_axes(values - values.mean(axis=0))[0], len(members) - 1)
+
+
+def with_model_error(members: Matrix, Q: Covariance, rng: Generator, count: int) -> Matrix:
+    """`members`, changed in place by a draw from Q for each.
+
+    A drawn drift would tie the parameters to whatever else the members differ in, unless there are
+    members to spare. So their spread is stretched to the variance that the drift would give.
+    """
+    draws = unrelated(Q.sample(rng, len(members)), members, count)
+    if count and (drifts := Q.diagonal[-count:]).any():
+        anomalies, degrees = members - members.mean(axis=0), len(members) - 1
+        variances = np.sum(anomalies[:, -count:] ** 2, axis=0) / degrees
+        if degrees > 2 * members.shape[1]:
+            others = np.hstack([anomalies, (draws - draws.mean(axis=0))[:, :-count]])
+            steps = draws[:, -count:] - draws[:, -count:].mean(axis=0)
+            steps = _across(steps, principal_axes(others)[0], degrees)
+            draws[:, -count:] = steps * _root_of_ratio(drifts, np.sum(steps**2, axis=0) / degrees)
+        else:
+            stretched = anomalies[:, -count:] * (_root_of_ratio(variances + drifts, variances) - 1)
+            draws[:, -count:] = np.where(variances > 0, stretched, draws[:, -count:])
+    members += draws
+    return members
+
+
+def _root_of_ratio(wanted: Vector, found: Vector) -> Vector:
+    return np.sqrt(np.divide(wanted, found, out=np.ones(len(found)), where=found > 0))
 
 
 def matched(deviations: Matrix, covariance: Covariance, count: int, centred: bool) -> Matrix:

@@ -74,6 +74,8 @@ def expectation(annotation: Any, bounds: Range) -> str:
     if origin is Literal:
         return " or ".join(map(str, arguments))
     if origin in (list, tuple):
+        if arguments[0] is Any:
+            return "a list"
         return f"a list, each item {expectation(arguments[0], bounds)}"
     words: dict[Any, str] = {
         int: f"a whole number{bounds}",

@@ -29,6 +29,8 @@ def report_idle_keys(
     """
     for key in sorted(idle):
         group, _, name = key.partition(".")
+        if group == "estimate":  # The user took it out again.
+            continue
         name = name.partition(".")[0]
         is_foreign = name and group in config and not _takes(config, group, name)
         takers = takers_of(composer, group, name) if is_foreign else {}

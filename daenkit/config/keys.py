@@ -82,6 +82,9 @@ def _assign(config: Config, key: str, value: Any) -> None:
     if value is DELETE:
         remove(config, key)
     else:
+        # A mapping would outlast a null, and the columns of one table are not those of another.
+        if key == "obs.stations" or (value is None and key not in (*CHOICES, *SECTIONS)):
+            remove(config, key)
         merge(config, {key: value})
 
 

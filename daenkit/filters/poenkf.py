@@ -8,7 +8,7 @@ from daenkit.assimilation.adjustments import Pending, adjustment
 from daenkit.assimilation.ensemble import first_members
 from daenkit.assimilation.inflation import inflated
 from daenkit.assimilation.modes import Modal, ModeFilter
-from daenkit.assimilation.parameter_draws import unrelated
+from daenkit.assimilation.parameter_draws import unrelated, with_model_error
 from daenkit.assimilation.problem import Problem, Window
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import IncompatibleError
@@ -65,8 +65,8 @@ class POEnKF(ModeFilter):
             L = truncation.modes
         if members is not None:
             members = problem.advance(members, window)
-            draws = problem.model_error(self.beta, window.steps).sample(problem.rng, self.N_ens)
-            members += unrelated(draws, members, problem.parameter_count)
+            Q = problem.model_error(self.beta, window.steps)
+            members = with_model_error(members, Q, problem.rng, problem.parameter_count)
         return self._belief(mean, L, members)
 
     def conditioned(

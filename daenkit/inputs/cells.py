@@ -18,6 +18,8 @@ _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+))(?:[edq]([+-]?\d+))?")
 _BARE_EXPONENT = re.compile(r"([+-]?\d?\.\d+)([+-]\d{3})")
 _THOUSANDS = re.compile(r"\s*[+-]?[1-9]\d{0,2}[.,]\d{3}\s*")
 _GROUPED = re.compile(r"[+-]?\d{1,3}([., '\u2019]\d{3})+([.,]\d+)?")
+USUAL_MARKS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, 9999.0, 99999.0, 1e20, -1e30)
+"""Numbers that often stand for a gap."""
 
 
 def number_in(cell: str) -> float | None:

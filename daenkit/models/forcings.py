@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import logging
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -15,9 +16,12 @@ from daenkit.base.checks import spell
 from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.settings import late_value
 from daenkit.inputs.calendars import GREGORIAN, calendar_of
+from daenkit.inputs.cells import USUAL_MARKS
 from daenkit.inputs.series import read_series
 from daenkit.inputs.times import Clock, are_dates, clock_of
 from daenkit.models.model import Model
+
+log = logging.getLogger(__name__)
 
 _SLACK = 1e-5
 """The share of a step by which a time that was printed with few digits may be off."""
@@ -56,6 +60,12 @@ class Forcing:
                 f"{key}: {where(row)} has no value, and the model cannot run without one. Fill "
                 "the gap, or delete the row to have it bridged."
             )
+        if times[-1] < -_SLACK * dt:
+            raise IncompatibleError(
+                f"{key}: {where(len(times) - 1)} is the last, and lies before model time 0. Move "
+                "model.start back."
+            )
+        _warn_of_oddities(key, times[first:], values[first:], dt, lambda row: where(first + row))
         return cls(key, times[first:], values[first:], holds)
 
     def steps(self, dt: float) -> int:
@@ -111,11 +121,36 @@ class Forcings:
         self.require(int(ends[-1]), fewer if covered else "Give a longer record.")
 
 
+def _warn_of_oddities(
+    key: str, times: Vector, values: Vector, dt: float, where: Callable[[int], str]
+) -> None:
+    for row in np.flatnonzero(np.isin(values, USUAL_MARKS))[:1]:
+        log.warning(
+            "%s: %s is %g, which drives the model. If it marks a gap, fill it or delete the row.",
+            *(key, where(row), values[row]),
+        )
+    if not len(gaps := np.diff(times)):
+        return
+    if (usual := np.median(gaps)) < 0.9 * dt:
+        log.warning(
+            "%s has a value every %.3g, and the model takes one every model.dt=%g, so the others "
+            "are skipped. Lower model.dt, or give means over a step.",
+            *(key, usual, dt),
+        )
+    if gaps.max() > 5 * max(usual, dt):
+        log.warning(
+            "%s: %s is followed by a gap of %.3g, which is bridged. The usual one is %.3g.",
+            *(key, where(int(gaps.argmax())), gaps.max(), usual),
+        )
+
+
 def forcings_of(model: Model) -> Forcings:
     """Those of a model that has the settings forcings, between, start, unit and parameters."""
     series = {}
     for name, source in late_value(model, "forcings").items():
         key = f"model.forcings.{name}"
+        if source is None:
+            continue
         if not isinstance(source, str):
             raise InputError(
                 f"{key}={spell(source)} is not valid. Give FILE:COLUMN, or put a constant in "

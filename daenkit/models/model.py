@@ -18,7 +18,7 @@ from daenkit.linalg.covariance import Covariance, ScaledIdentity
 from daenkit.models.grid import Grid
 from daenkit.models.tangent import Differences
 from daenkit.models.user_model import common_draws, guard_methods, seed_from, seeded_globals
-from daenkit.models.variables import Variable, Variables, laid_out, parse
+from daenkit.models.variables import Declaration, Variable, Variables, laid_out, laid_over, parse
 
 
 def variables_setting(default: dict[str, Any] | None) -> Any:
@@ -47,6 +47,11 @@ class Model(Component, ABC):
     variables: list[Any] | dict[str, Any] | None = variables_setting(None)
 
     def __init_subclass__(cls) -> None:
+        own, annotations = vars(cls).get("variables"), inspect.get_annotations(cls)
+        # Anything else by that name may be a class's own attribute, and is left alone.
+        if isinstance(own, dict) and own and all(isinstance(v, dict) for v in own.values()):
+            cls.variables = variables_setting(own)
+            cls.__annotations__ = annotations | {"variables": Declaration | None}
         super().__init_subclass__()
         if not is_builtin(cls):
             is_new = "advance" in vars(cls) or (
@@ -180,10 +185,10 @@ class Model(Component, ABC):
 
     @property
     def _declared_variables(self) -> list[Variable]:
-        """What the key gives, or else a mapping of mappings that the class has by that name."""
-        given, own = late_value(self, "variables"), self.variables
-        is_mapping = isinstance(own, dict) and all(isinstance(v, dict) for v in own.values())
-        given = own if given is None and own and is_mapping else given
+        """What the key gives, laid over the variables that the class itself declares."""
+        given, entry = late_value(self, "variables"), schema_of(type(self)).get("variables")
+        if given is not None and entry and entry.late and entry.default:
+            given = laid_over(entry.default, given, str(self))
         return [] if given is None else parse(given)
 
     @cached_property

@@ -32,7 +32,7 @@ def parameters_of(estimate: dict[str, Any], model: Model) -> tuple[Parameter, ..
     """The entries of the section `estimate`."""
     known = model._estimable() if estimate else {}
     parameters = []
-    for name, entry in estimate.items():
+    for name, entry in ((name, entry) for name, entry in estimate.items() if entry is not None):
         if name not in known:
             choice = f"Choose from {', '.join(known)}." if known else ""
             way_out = choice or "Give it a value in model.parameters, or make it a float setting."

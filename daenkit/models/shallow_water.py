@@ -18,13 +18,13 @@ from typing import Any
 import numpy as np
 
 from daenkit.base.arrays import Generator, Matrix, Vector
-from daenkit.base.checks import Range, spell
-from daenkit.base.errors import IncompatibleError, InputError
-from daenkit.base.settings import is_builtin, schema_of, setting
+from daenkit.base.checks import Range
+from daenkit.base.errors import IncompatibleError
+from daenkit.base.settings import is_builtin, setting
 from daenkit.models.grid import Grid
 from daenkit.models.model import Model, variables_setting
 from daenkit.models.shallow_water_kernels import CONSTANTS, GRAVITY, integrate
-from daenkit.models.variables import Declaration, Variable, parse
+from daenkit.models.variables import Variable
 
 _HOUR, _DAY = 3600.0, 86400.0
 _LENGTH = 6e6
@@ -63,9 +63,6 @@ class ShallowWater(Model):
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "dt", self._step)
-        usual = schema_of(type(self))["variables"].default
-        if self.variables is not None and isinstance(usual, dict):
-            object.__setattr__(self, "variables", _merged(usual, self.variables))
 
     def check(self) -> None:
         """These limits hold for water at rest. The flow needs a margin, which the default has."""
@@ -140,15 +137,3 @@ class ShallowWater(Model):
             column[:] = values.get(name, getattr(self, name)) / (_DAY if name in _PER_DAY else 1)
         dt = self._step * _HOUR
         return integrate(rows, linearised, constants, self._profiles, self._spacing, dt, steps)
-
-
-def _merged(usual: dict[str, Any], given: Declaration) -> dict[str, Any]:
-    """`given` laid over `usual`. Another name or order would put a wrong label on a field."""
-    if not isinstance(given, dict) or given.keys() - usual.keys():
-        raise InputError(
-            f"model.variables={spell(given)} does not fit model=shallow_water, whose variables are "
-            f"{', '.join(usual)}. Change an entry of one, as in model.variables.q.scale=0.001."
-        )
-    if given and any(variable.size for variable in parse(given)):
-        raise InputError("model.variables gives a size, and these are all fields. Set model.size.")
-    return {name: (entry or {}) | (given.get(name) or {}) for name, entry in usual.items()}

@@ -123,6 +123,21 @@ def parse(declaration: Declaration) -> list[Variable]:
     return entries
 
 
+def laid_over(usual: dict[str, Any], given: Declaration, subject: str) -> dict[str, Any]:
+    """A class's `usual` entries with changes. Another name or order would mislabel a part."""
+    if given == list(usual):
+        return usual
+    if not isinstance(given, dict) or given.keys() - usual.keys():
+        raise InputError(
+            f"model.variables={spell(given)} does not fit {subject}, whose variables are "
+            f"{', '.join(usual)}. Change an entry of one, as in "
+            f"model.variables.{next(iter(usual))}.scale=2."
+        )
+    for name, entry in given.items():
+        _entry(name, entry)
+    return {name: (entry or {}) | (given.get(name) or {}) for name, entry in usual.items()}
+
+
 def _entry(name: Any, entry: Any) -> Variable:
     if not (isinstance(name, str) and name.isidentifier()):
         hint = " YAML reads no, on and their like as true or false: put it in quotes."

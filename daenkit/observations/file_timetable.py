@@ -7,6 +7,7 @@ import numpy as np
 
 from daenkit.base.arrays import Array, Vector
 from daenkit.base.errors import InputError
+from daenkit.inputs.cells import USUAL_MARKS
 from daenkit.inputs.layout import PLACE_ROLES
 from daenkit.inputs.observations import Table
 from daenkit.inputs.times import Clock, are_missing, steps_at
@@ -15,7 +16,6 @@ from daenkit.observations.file_places import Places
 log = logging.getLogger(__name__)
 
 _LONG_WAIT = 10**6
-_USUAL_MARKS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, 9999.0, 99999.0, 1e20, -1e30)
 _SMALL_MARKS = (99.0, 99.9, 99.99, 999.0, 999.9, -9.99, -99.0, -99.9, -99.99)
 
 
@@ -137,7 +137,7 @@ def _warn_of_oddities(table: Table, timetable: Timetable, steps: Array) -> None:
         log.warning("%s: obs.keep drops every value. Check the flags.", table.where(0))
     elif not len(values):
         log.warning("%s: this value and all others are missing.", table.where(0))
-    for k in np.flatnonzero(np.isin(values, [*_USUAL_MARKS, *_outlying_marks(timetable)]))[:1]:
+    for k in np.flatnonzero(np.isin(values, [*USUAL_MARKS, *_outlying_marks(timetable)]))[:1]:
         log.warning(
             "%s: %g is assimilated as a value. If it marks a gap, set obs.missing=%g.",
             *(table.where(rows[k]), values[k], values[k]),

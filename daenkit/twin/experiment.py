@@ -102,6 +102,8 @@ class Experiment(Component):
             nature_run(self.truth.path, model, self.obs.clock).require(steps)
         else:
             self.truth.check(model, self.obs, self.cycles)
+        if self.has_truth and self.truth.model and self.truth.path is None:
+            self.truth._model(model)._require_steps(self.steps, self.cycles)
         self.filter.check(self.problem())
         self.withholding()
         self._check_errors()
@@ -206,7 +208,7 @@ class Experiment(Component):
         is_used = {
             "subspace": self.subspace,
             "truth": self.has_truth,
-            "estimate": self.estimate,
+            "estimate": self.parameters,
             "model_error": adds_error or (self.has_truth and self.truth.noise_added),
         }
         return {name for name, used in is_used.items() if not used}

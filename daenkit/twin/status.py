@@ -1,8 +1,11 @@
 """Whether the scores of a repeat can be taken at face value, and if not, why."""
 
+import logging
 import math
 from collections.abc import Mapping
 from typing import NamedTuple
+
+log = logging.getLogger(__name__)
 
 LOST_INNOVATION_RATIO = 10.0
 MOST_REJECTED = 0.25
@@ -54,6 +57,12 @@ def judge_parameter(name: str, mean: float, spread: float, truth: float, sigma: 
         return Verdict(
             "overconfident",
             f"{name} ends at {mean:.4g} +/- {spread:.2g}, and the truth has {truth:.4g}",
+        )
+    if abs(mean - truth) > 4 * spread > 0:
+        log.warning(
+            "%s ends near its truth, but more than four of its deviations from it, so its band is "
+            "too narrow. estimate.%s.drift keeps it wider.",
+            *(name, name),
         )
     return Verdict("ok")
 

@@ -1,5 +1,7 @@
 """Time series that drive a user's function."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -90,3 +92,23 @@ def test_another_record_is_another_result(forced):
 def test_a_record_that_cannot_drive_the_run_is_refused(text, settings, message, forced):
     with pytest.raises(dk.InputError, match=message):
         forced(text, **settings)
+
+
+@pytest.mark.parametrize(
+    ("text", "settings", "message"),
+    [
+        (table(range(6), [1, -999, 1, 1, 1, 1]), {}, "line 3 is -999, which drives the model"),
+        (table(range(6)), {"dt": 2, "cycles": 3}, "the others are skipped"),
+        (table([0, 1, 2, 3, 4, 40]), {}, "line 6 is followed by a gap of 36"),
+    ],
+)
+def test_a_doubtful_record_is_warned_of(text, settings, message, forced, caplog):
+    forced(text, **settings)
+    assert message in caplog.text
+
+
+def test_the_truths_own_record_must_cover_the_run_too(forced, tmp_path):
+    (tmp_path / "short.csv").write_text(table(range(3), RAIN[:3]))
+    truth = dk.Truth(model={"forcings": {"rain": f"{tmp_path}/short.csv:mm"}})
+    with pytest.raises(dk.InputError, match="until time 3"):
+        dataclasses.replace(forced(table(range(6))), truth=truth)

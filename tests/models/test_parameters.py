@@ -185,3 +185,18 @@ def test_a_parameter_that_ends_sure_and_wrong_is_not_ok(tmp_path):
 def test_a_bad_estimate_is_refused_before_any_work(line, message):
     with pytest.raises(dk.InputError, match=message):
         configured(f"model=lorenz63 {line}")
+
+
+@pytest.mark.parametrize("members", [6, 30])
+def test_drift_widens_an_ensembles_parameter_and_ties_it_to_nothing(members):
+    priors = {"idle": PRIORS["idle"] | {"drift": 0.2}}
+    last = list(dk.assimilate(twin(f"filter=letkf N_ens={members}", estimate=priors)))[-1].analysis
+    assert_allclose([last.parameter_mean, last.parameter_variance], [[3], [0.25 + 10 * 0.04]])
+
+
+def test_a_parameter_can_be_taken_out_again(tmp_path):
+    (tmp_path / "both.yaml").write_text(
+        "model: lorenz63\nestimate: {rho: {sigma: 1}, b: {sigma: 1}}"
+    )
+    for line, left in {"estimate.b=null": 1, "~estimate.b": 1, "estimate=null": 0}.items():
+        assert len(configured(f"{tmp_path}/both.yaml {line}").parameters) == left

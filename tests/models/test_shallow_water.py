@@ -186,7 +186,7 @@ def test_one_entry_of_a_variable_is_laid_over_the_defaults():
     [
         ("model.variables.Q.scale=1", "whose variables are h, u, v, q. Change an entry"),
         ("model.variables=[u,h,v,q]", "whose variables are h, u, v, q. Change an entry"),
-        ("model.variables.q.size=3", "all fields. Set model.size"),
+        ("model.variables.q.size=3", "add up to 771"),
         ("model.variables.q=3", "model.variables.q=3 is not valid"),
         ("model.depth=4000", "model.depth=4000. Choose model.dt=0.37 or less"),
         ("model.diffusivity=1e8", r"model.diffusivity=1e\+08. Choose model.dt=0.095 or less"),

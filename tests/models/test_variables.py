@@ -137,4 +137,5 @@ def test_a_class_declares_its_variables_by_a_mapping():
         variables = {"wind": {"units": "m/s"}}
 
     assert variables_of(Declared()).declared
-    assert variables_of(Declared()).names == ["wind"]
+    (changed,) = variables_of(Declared(variables={"wind": {"scale": 2}}))
+    assert (changed.name, changed.units, changed.scale) == ("wind", "m/s", 2)

@@ -23,8 +23,12 @@ def kernel(function: F) -> F:
 
 
 def summing_kernel(function: F) -> F:
-    """A `kernel` whose sums may be reordered, so that they vectorise. NaN still propagates."""
-    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+    """A `kernel` whose sums may be reordered, so that they vectorise. NaN still propagates.
+
+    A caller gets a copy of its own. Otherwise the process that compiles it would run other machine
+    code, with other last bits, than those that load it from the cache.
+    """
+    return _compile(function, fastmath={"reassoc", "contract", "nsz"}, forceinline=True)
 
 
 def inline_kernel(function: F) -> F:
@@ -32,8 +36,8 @@ def inline_kernel(function: F) -> F:
     return numba.njit(inline="always", error_model="numpy")(function)  # type: ignore[return-value]
 
 
-def _compile(function: Any, fastmath: Any) -> Any:
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+def _compile(function: Any, **options: Any) -> Any:
+    options |= {"nogil": True, "error_model": "numpy"}
     try:
         compiled: Any = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the package's folder nor the user's cache is writable.

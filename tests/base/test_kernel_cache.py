@@ -76,3 +76,15 @@ def test_a_kernels_bits_do_not_depend_on_which_was_compiled_first(tmp_path):
         )
 
     assert output("other") == output("itself")
+
+
+def test_the_process_that_compiles_a_kernel_gets_the_bits_of_those_that_load_it(tmp_path):
+    script = (
+        "import numpy as np; from daenkit.linalg.rotation import mean_preserving_rotation as Q; "
+        "print(Q(np.random.default_rng(0), 40).tolist())"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first, second = (
+        subprocess.check_output([sys.executable, "-c", script], env=environment) for _ in range(2)
+    )
+    assert first == second

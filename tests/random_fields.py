@@ -1,6 +1,5 @@
 """Grids, simulated fields and dense covariances for the tests of the GP and GMRF subspaces."""
 
-import dataclasses
 import itertools
 
 import numpy as np
@@ -44,7 +43,8 @@ class Still(dk.Model):
 
 
 def run_on(grid):
-    return dk.FreeRun(Still(**dataclasses.asdict(grid)), 1)
+    still = Still(**{name: getattr(grid, name) for name in Still.__annotations__})
+    return dk.FreeRun(still, 1)
 
 
 def basis_of(kind, states, grid, folder, **settings):

@@ -11,6 +11,7 @@ from daenkit.base.arrays import Array, Matrix
 from daenkit.base.errors import InputError, ShapeError
 from daenkit.inputs.arrangement import arrangement_of
 from daenkit.inputs.axes import Layout
+from daenkit.inputs.by_name import orders
 from daenkit.inputs.containers import Container, open_container
 from daenkit.inputs.coordinates import data_names
 from daenkit.inputs.file_cache import read_once
@@ -154,11 +155,12 @@ def fit_text(
     """Like `fit_variables`, for a text file. The times of its rows, if it has any, come second."""
     text = read_text_matrix(path, len(wanted.shape) == 1, date_format, has_header=part == HEADER)
     text = without_header(path, part, text, wanted.view)
-    values, lines = text.values, text.lines
+    rows, columns = orders(path, text, wanted)
+    values, lines = text.values[np.ix_(rows, columns)], text.lines
 
     def where(place: int) -> str:
         row, column = divmod(place, values.shape[1])
-        return f"{path}, line {lines[row]}, number {column + 1}"
+        return f"{path}, line {lines[rows[row]]}, number {columns[column] + 1}"
 
     block = f"{path}, lines {lines[0]} to {lines[-1]},"
     could_skip = not part and wanted.view(values[1:].shape)

@@ -53,7 +53,7 @@ class Layout(ByContents):
     valid: Array | None = None
     """Booleans in the grid's shape. A state holds only the points that are true, in C order."""
     variables: tuple[str, ...] = ()
-    """The names of the layers."""
+    """The names of the layers, or of the single numbers that make up the state."""
     lat: Array | None = None
     lon: Array | None = None
     """In the grid's shape, for points whose places the axes do not give."""

@@ -27,6 +27,9 @@ class TextMatrix(NamedTuple):
     """Whether the first row counts from 0 or 1, as does the header that pandas writes."""
     is_named: bool
     """Whether a line of names, which is no comment, stands above the first row."""
+    column_names: list[str]
+    row_names: list[str]
+    """From the header and from the first column of words. Either may be empty."""
 
 
 def read_text_matrix(
@@ -61,7 +64,7 @@ def read_text_matrix(
     remarks = sorted(set(words) - labelled)
     kept = sorted(set(range(width)) - {*words, *labelled})
     needed = 1 + max([label, *kept])
-    rows, row_lines, labels = [], [], []
+    rows, row_lines, labels, row_names = [], [], [], []
     for number, cells in rows_of(path, lines, start, delimiter):
         if not (filled := len(_trimmed(cells))):
             continue
@@ -77,6 +80,7 @@ def read_text_matrix(
         rows.append(numbers.read([cells[k] for k in kept], [number] * len(kept)))
         row_lines.append(number)
         labels.append(cells[label])
+        row_names += ["".join(cells[k : k + 1]) for k in words[:1]]
     times = None
     if any(is_time):
         times = times_in_cells(path, labels, row_lines, numbers, date_format)
@@ -84,7 +88,10 @@ def read_text_matrix(
         _require_rising(path, labels, row_lines)
     numbers.finish()
     counts = _counts(first) or (len(first) > 3 and _counts(["0", *first]))
-    return TextMatrix(np.array(rows), row_lines, times, counts and not header, is_named)
+    headings = [header[k] for k in kept] if header else []
+    return TextMatrix(
+        np.array(rows), row_lines, times, counts and not header, is_named, headings, row_names
+    )
 
 
 def _content(lines: list[str]) -> list[str]:

@@ -109,7 +109,7 @@ def _header_by_shape(
         return bare
     first = next((line.strip() for line in lines if line.strip()), None)
     if first is None:
-        raise InputError(f"{path} is empty. It needs the columns {STANDARD_COLUMNS}.")
+        raise InputError(f"{path} is empty. Give it a header, and rows below it.")
     raise InputError(
         f"{path} has no header with the columns {', '.join(names) or STANDARD_COLUMNS}. It starts "
         f"with {first[:60]!r}. Add a header with a name for each column, or count the columns, as "

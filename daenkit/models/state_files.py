@@ -48,7 +48,8 @@ def on_grid(model: Model, shape: Shape, read: Callable[[Wanted], Array]) -> Arra
 def _layout(model: Model, valid: Array | None) -> Layout | None:
     grid, variables = model.grid, variables_of(model)
     are_layers = variables.declared and all(v.size == grid.points for v in variables)
-    names = tuple(variables.names) if are_layers and grid.spatial else ()
+    are_numbers = len(variables) == grid.state_size > 1
+    names = tuple(variables.names) if are_numbers or (are_layers and grid.spatial) else ()
     if (geometry := grid.geometry) is None:
         return Layout(variables=names) if names else None
     places = (

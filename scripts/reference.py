@@ -14,6 +14,7 @@ from daenkit.cli.main import COMMANDS
 from daenkit.config.catalogue import GROUPS, options
 from daenkit.config.compose import Composer
 from daenkit.config.keys import Shared
+from daenkit.models import parameters
 from daenkit.papers.paper import markdown_table
 from daenkit.results.format import VARIABLES
 from daenkit.sweeps.plan import Launch
@@ -72,6 +73,11 @@ def page(chosen: dict[str, dict[str, type]]) -> str:
     for group, cls in SECTIONS.items():
         rows = [_row(cls.key(name), entry) for name, entry in schema_of(cls).items()]
         parts += [f"## {group}", markdown_table(header, rows)]
+    rows = [
+        (f"`estimate.NAME.{key}`", expectation(float, bounds), doc)
+        for key, (bounds, doc) in parameters.KEYS.items()
+    ]
+    parts += ["## estimate", markdown_table(("Key", "Values", "Meaning"), rows)]
     return "\n\n".join(part.strip() for part in parts) + "\n"
 
 
@@ -85,6 +91,7 @@ def surface() -> set[str]:
     lines = {f"variable {name} {' '.join(v.dimensions)}".strip() for name, v in VARIABLES.items()}
     lines |= {f"key {n}" for n in (*schema_of(Shared), *RUN_KEYS, *schema_of(Launch))}
     lines |= {f"key {cls.key(n)}" for cls in SECTIONS.values() for n in schema_of(cls)}
+    lines |= {f"key estimate.NAME.{key}" for key in parameters.KEYS}
     lines |= {f"option {group}={name}" for group in GROUPS for name in options(group)}
     for group, by_name in classes().items():
         for option, cls in by_name.items():

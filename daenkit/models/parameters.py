@@ -10,7 +10,7 @@ from daenkit.models.model import Model
 
 KEYS = {
     "mean": (Range(), "The prior's mean. Without it, the configured value is taken."),
-    "sigma": (Range(1e-100, None, 1e100), "The prior's standard deviation."),
+    "sigma": (Range(1e-100, None, 1e100), "The prior's standard deviation. It must be given."),
     "min": (Range(), "A lower bound. Without it, that of the model's setting holds."),
     "max": (Range(), "An upper bound, likewise."),
     "drift": (Range(0, None, 1e100), "The standard deviation of its random step in a cycle."),

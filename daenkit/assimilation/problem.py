@@ -193,6 +193,12 @@ class Problem:
             return parts[0]
         return parts[0][0], np.concatenate([rows for _, rows in parts])
 
+    def adjoint(self, state: Vector, gradients: Matrix, window: Window) -> Matrix:
+        """`Model.adjoint` over `window`. Each gradient counts as one model run."""
+        state, work = np.ascontiguousarray(state), self.model.adjoint
+        parts = self._run(lambda rows: work(state, rows, *window), gradients, window, pieces=1)
+        return np.concatenate(parts)
+
     def _note_overflow(self, states: Matrix, advanced: Matrix) -> None:
         if not np.vdot(advanced, advanced) < 1e200 and self.overflow is None:
             row = np.argmax(np.abs(advanced).max(axis=1))

@@ -57,6 +57,14 @@ class Linear(Model):
     ) -> tuple[Vector, Matrix]:
         return self.advance(state[None], time, steps)[0], self.advance(directions, time, steps)
 
+    def adjoint(self, state: Vector, gradients: Matrix, time: float, steps: int) -> Matrix:
+        for _ in range(steps):
+            if self._given is None:
+                gradients = 0.18 * gradients + 0.8 * np.roll(gradients, -1, axis=1)
+            else:
+                gradients = gradients @ self._given
+        return gradients if steps else gradients.copy()
+
     def simulate(self, state: Vector, time: float, steps: int, rng: Generator) -> Vector:
         for _ in range(steps):
             noise = np.sqrt(self.noise) * rng.standard_normal(len(state))

@@ -95,6 +95,13 @@ class Model(Component, ABC):
         with common_draws(seed_from(time, state)):
             return differences(lambda rows: self.advance(rows, time, steps), state, directions)
 
+    def adjoint(self, state: Vector, gradients: Matrix, time: float, steps: int) -> Matrix:
+        """Each row of `gradients` times the transposed Jacobian of the advance from `state`.
+
+        Only 4D-Var uses it, and takes `tangent` in a subspace where a model has none.
+        """
+        raise NotImplementedError(f"{self} has no adjoint")
+
     def simulate(self, state: Vector, time: float, steps: int, rng: Generator) -> Vector:
         """One trajectory, for the truth or snapshots, with the model's own noise if it has any."""
         return self.advance(state[None], time, steps)[0]
@@ -143,6 +150,10 @@ class Model(Component, ABC):
     @property
     def _has_own_tangent(self) -> bool:
         return inspect.unwrap(type(self).tangent) is not Model.tangent
+
+    @property
+    def _has_adjoint(self) -> bool:
+        return inspect.unwrap(type(self).adjoint) is not Model.adjoint
 
     def _dated_like(self, obs: Any) -> "Model":
         """This model with the clock of the network `obs`, if it needs one and has none."""

@@ -103,6 +103,14 @@ class ScaledModel(Model):
             self._differences.extra_runs += count + 1
         return advanced, products
 
+    def adjoint(self, state: Vector, gradients: Matrix, time: float, steps: int) -> Matrix:
+        row = self.members.limits.confined(state * self.scales)
+        return self.members.model.adjoint(row, gradients / self.scales, time, steps) * self.scales
+
+    @property
+    def _has_adjoint(self) -> bool:
+        return self.members.model._has_adjoint and not self.members.parameters
+
     def initial_state(self, rng: Generator) -> Vector:
         return self._with_parameters(self.members.model.initial_state(rng))
 

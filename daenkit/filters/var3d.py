@@ -5,21 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from daenkit.assimilation.background import snapshot_count, static_root
 from daenkit.assimilation.belief import Gaussian
 from daenkit.assimilation.filter import Filter
 from daenkit.assimilation.problem import Problem, Window
-from daenkit.base.arrays import Matrix
-from daenkit.base.cache import Arrays, cached
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import setting
 from daenkit.linalg.covariance import LowRank
 from daenkit.linalg.svd_gain import SVDGain
 from daenkit.observations.observation import Observation
 from daenkit.observations.operators import LinearOperator
-
-_SMALL_STATE = 500
-_SMALL_STATE_SNAPSHOTS = 8
-"""How many times longer than its climate run a small model is sampled by default."""
 
 
 @dataclass(eq=False)
@@ -41,7 +36,7 @@ class Var3D(Filter):
     )
 
     def check(self, problem: Problem) -> None:
-        count, m = self._count(problem), problem.obs.capacity(problem.model)
+        count, m = snapshot_count(problem, self.snapshots), problem.obs.capacity(problem.model)
         require_memory(
             5 * count * (problem.grid.state_size + m),
             f"{self} with {count} snapshots of {problem.model}",
@@ -49,10 +44,7 @@ class Var3D(Filter):
         )
 
     def start(self, problem: Problem) -> StaticBelief:
-        run, count = problem.free_run, self._count(problem)
-        key = [run.fingerprint(), count]
-        root = cached("background", key, lambda: _root(run.snapshots(count, seed=0)))["root"]
-        B = LowRank(math.sqrt(self.scale) * root)
+        B = LowRank(math.sqrt(self.scale) * static_root(problem, self.snapshots))
         return StaticBelief(problem.initial.mean, B, background=B)
 
     def forecast(self, belief: StaticBelief, window: Window, problem: Problem) -> StaticBelief:
@@ -71,20 +63,6 @@ class Var3D(Filter):
             K, covariance = _update(belief, observation)
         mean = belief.mean + K(observation.values - observation.operator(belief.mean))
         return StaticBelief(mean, covariance, background=belief.background)
-
-    def _count(self, problem: Problem) -> int:
-        # Where a run is cheap, a longer one takes the sampling noise out of B.
-        cheap = problem.model.climate_cycles and problem.grid.state_size <= _SMALL_STATE
-        usual = max(problem.free_run.climate_cycles, 2)
-        return self.snapshots or (_SMALL_STATE_SNAPSHOTS * usual if cheap else usual)
-
-
-def _root(snapshots: Matrix) -> Arrays:
-    """Rows F with F'F the snapshots' covariance, no more of them than snapshots or variables."""
-    count, size = snapshots.shape
-    snapshots -= snapshots.mean(axis=0)
-    snapshots /= math.sqrt(count - 1)
-    return {"root": np.asarray(np.linalg.qr(snapshots, mode="r")) if count > size else snapshots}
 
 
 def _update(belief: StaticBelief, observation: Observation) -> tuple[SVDGain, LowRank]:

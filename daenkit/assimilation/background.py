@@ -1,0 +1,43 @@
+"""The climate's covariance as a factor, for the methods whose background does not evolve."""
+
+import math
+
+import numpy as np
+
+from daenkit.assimilation.problem import Problem
+from daenkit.base.arrays import Matrix
+from daenkit.base.cache import Arrays, cached
+
+_SMALL_STATE = 500
+_SMALL_STATE_SNAPSHOTS = 8
+"""How many times longer than its climate run a small model is sampled by default."""
+
+
+def snapshot_count(problem: Problem, snapshots: int | None = None) -> int:
+    """`snapshots`, or the number that suits the model. It costs no model run."""
+    # Where a run is cheap, a longer one takes the sampling noise out of B.
+    cheap = problem.model.climate_cycles and problem.grid.state_size <= _SMALL_STATE
+    usual = max(problem.free_run.climate_cycles, 2)
+    return snapshots or (_SMALL_STATE_SNAPSHOTS * usual if cheap else usual)
+
+
+def static_root(problem: Problem, snapshots: int | None = None) -> Matrix:
+    """Rows F with F'F the covariance of a free run, in the filter's units. Do not change them.
+
+    There are no more rows than snapshots or variables. F is zero on land and for parameters.
+    """
+    count = snapshot_count(problem, snapshots)
+    key = [problem.free_run.fingerprint(), count]
+    return cached("background", key, lambda: _root(problem, count))["root"]
+
+
+def _root(problem: Problem, count: int) -> Arrays:
+    states = problem.free_run.snapshots(count, seed=0)
+    size = states.shape[1]
+    states -= states.mean(axis=0)
+    states /= math.sqrt(count - 1)
+    # These are constant, but their means are rounded.
+    states[:, size - problem.parameter_count :] = 0.0
+    if problem.grid.land is not None:
+        states[:, problem.grid.land] = 0.0
+    return {"root": np.asarray(np.linalg.qr(states, mode="r")) if count > size else states}

@@ -90,3 +90,10 @@ from .twin.options import Skill as Skill
 from .twin.truth import Truth as Truth
 
 __version__: str
+from .assimilation.smoother import Smoother as Smoother
+from .smoothers.enks import EnKS as EnKS
+from .smoothers.ienks import IEnKS as IEnKS
+from .smoothers.reduced_rts import ReducedRTS as ReducedRTS
+from .smoothers.rts import RTS as RTS
+from .smoothers.var4d import Var4D as Var4D
+from .twin.hindsight import smooth as smooth

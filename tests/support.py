@@ -5,6 +5,7 @@ import shlex
 from pathlib import Path
 
 import numpy as np
+from scipy.linalg import block_diag
 
 import daenkit as dk
 from daenkit.config.catalogue import options
@@ -89,3 +90,41 @@ def same_numbers(first, second):
         and first.status == second.status
         and all(np.array_equal(first[name], second[name], equal_nan=True) for name in names)
     )
+
+
+def exact_trajectory(experiment, lag=None):
+    """The posterior means and variances (cycle, state) of a linear twin, from dense solves.
+
+    The prior of the whole trajectory is written out, and each cycle is conditioned on all data
+    up to `lag` cycles later.
+    """
+    problem = experiment.problem().plain
+    data = [cycle.datum for cycle in dk.assimilate(experiment)]
+    model, d, n = problem.model, problem.grid.state_size, len(data)
+    mean, rows, means, factor = problem.initial.mean, np.eye(d, (n + 1) * d), [], []
+    sources = [problem.initial.covariance.dense()]
+    for k, datum in enumerate(data):
+        M = model.advance(np.eye(d), *datum.window).T
+        mean, rows = M @ mean, M @ rows + np.eye(d, (n + 1) * d, (k + 1) * d)
+        Q = problem.model_error(experiment.filter.beta, datum.window.steps).dense()
+        sources.append(Q * bool(datum.window.steps))
+        means.append(mean), factor.append(rows)
+    mean, L = np.concatenate(means), np.vstack(factor)
+    C = L @ block_diag(*sources) @ L.T
+
+    @functools.cache
+    def given(count):
+        seen = [datum.observation for datum in data[:count]]
+        H = block_diag(*(o.operator(np.eye(d)).T for o in seen), np.empty((0, (n - count) * d)))
+        R, y = block_diag(*(o.error.dense() for o in seen)), [o.values for o in seen]
+        m, P = kalman_update(mean, C, H, R, np.concatenate(y))
+        return m.reshape(n, d), P.diagonal().reshape(n, d)
+
+    counts = [n if lag is None else min(k + 1 + lag, n) for k in range(n)]
+    return tuple(np.array([given(c)[part][k] for k, c in enumerate(counts)]) for part in (0, 1))
+
+
+def smoothed(experiment, repeat=0):
+    """The smoothed means and variances of one twin, each (cycle, state)."""
+    beliefs = [each.belief for each in dk.smooth(experiment, repeat)]
+    return np.array([b.mean for b in beliefs]), np.array([b.variance for b in beliefs])

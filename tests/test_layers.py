@@ -13,6 +13,7 @@ LAYERS = [
     "subspaces",
     "assimilation",
     "filters",
+    "smoothers",
     "twin",
     "results",
     "runner",
@@ -78,5 +79,6 @@ def test_only_one_module_makes_calls_that_windows_lacks():
     assert {source.as_posix() for source in using} == {"base/system.py"}
 
 
-def test_the_filters_folder_holds_one_file_for_each_method():
-    assert {s.stem for s in SOURCES if s.parts[0] == "filters"} == {"__init__", *FILTERS}
+def test_the_folders_of_filters_and_smoothers_hold_one_file_for_each_method():
+    files = [s.stem for s in SOURCES if s.parts[0] in ("filters", "smoothers")]
+    assert sorted(files) == sorted(["__init__", "__init__", *FILTERS])

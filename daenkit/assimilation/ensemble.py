@@ -51,9 +51,7 @@ class EnsembleFilter(ModelErrorFilter):
 
     def forecast(self, belief: Ensemble, window: Window, problem: Problem) -> Ensemble:
         members = problem.advance(belief.members, window)
-        Q = problem.model_error(self.beta, window.steps)
-        if not (isinstance(Q, Diagonal) and Q.is_zero):
-            members = with_model_error(members, Q, problem.rng, problem.parameter_count)
+        add_model_error(members, self.beta, window, problem)
         return Ensemble(members)
 
     def conditioned(
@@ -73,6 +71,15 @@ class EnsembleFilter(ModelErrorFilter):
             )
         # Not yet an Ensemble, whose moments would then be computed twice.
         return Pending(lambda factor: Ensemble(inflated(members, factor)))
+
+
+def add_model_error(members: Matrix, beta: float | None, window: Window, problem: Problem) -> bool:
+    """Add a draw from Q to each member, in place. False if Q is zero."""
+    Q = problem.model_error(beta, window.steps)
+    if isinstance(Q, Diagonal) and Q.is_zero:
+        return False
+    with_model_error(members, Q, problem.rng, problem.parameter_count)
+    return True
 
 
 def first_members(problem: Problem, count: int) -> Matrix:

@@ -18,11 +18,15 @@ UNREADABLE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZip
 """What `unpack` raises."""
 
 
+class Packable:
+    """The base of any further dataclass that a belief or a checkpoint may hold."""
+
+
 def pack(value: Any, file: IO[bytes], classes: Iterable[type]) -> None:
     """Raises TypeError if `value` holds anything but plain values, beliefs and `classes`."""
-    arrays: dict[str, Array] = {}
+    arrays: dict[int, tuple[str, Array]] = {}
     outline = json.dumps(_pack(value, arrays, _known(classes)))
-    np.savez(file, outline=outline, **arrays)  # type: ignore[arg-type]
+    np.savez(file, outline=outline, **dict(arrays.values()))  # type: ignore[arg-type]
 
 
 def unpack(file: IO[bytes], classes: Iterable[type]) -> Any:
@@ -30,11 +34,9 @@ def unpack(file: IO[bytes], classes: Iterable[type]) -> Any:
         return _unpack(json.loads(str(archive["outline"])), dict(archive), _known(classes))
 
 
-def _pack(value: Any, arrays: dict[str, Array], known: dict[str, type]) -> Any:
+def _pack(value: Any, arrays: dict[int, tuple[str, Array]], known: dict[str, type]) -> Any:
     if isinstance(value, np.ndarray) and value.dtype.kind != "O":
-        name = next((k for k, other in arrays.items() if other is value), f"array{len(arrays)}")
-        arrays[name] = value
-        return {"array": name}
+        return {"array": arrays.setdefault(id(value), (f"array{len(arrays)}", value))[0]}
     if isinstance(value, dict):
         return {"dict": {key: _pack(item, arrays, known) for key, item in value.items()}}
     if isinstance(value, list):
@@ -63,7 +65,7 @@ def _unpack(outline: Any, arrays: dict[str, Array], known: dict[str, type]) -> A
 
 def _known(given: Iterable[type]) -> dict[str, type]:
     """Only these can be rebuilt, so a file cannot make daenkit import or call anything."""
-    classes: list[type] = [*given, Basis, Belief, Covariance]
+    classes: list[type] = [*given, Basis, Belief, Covariance, Packable]
     for cls in classes:
         classes.extend(cls.__subclasses__())
     return {_label(cls): cls for cls in classes}

@@ -37,6 +37,17 @@ def fewest_rows(F: Matrix) -> Matrix:
     return upper[: F.shape[1]].take(pivots.argsort(), axis=1)
 
 
+def fewest_rows_with_rotation(F: Matrix) -> tuple[Matrix, Matrix]:
+    """`fewest_rows`, and an orthogonal matrix whose product with F is those rows above zeros."""
+    from scipy.linalg import qr
+
+    if len(F) <= F.shape[1]:
+        return F, np.eye(len(F))
+    order = _by_size(F)
+    Q, upper, pivots = qr(F[order], pivoting=True)
+    return upper[: F.shape[1]].take(pivots.argsort(), axis=1), Q[order.argsort()].T
+
+
 def _by_size(rows: Matrix) -> Array:
     if not np.isfinite(rows).all():
         raise np.linalg.LinAlgError("the covariance is no longer finite")

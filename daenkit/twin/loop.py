@@ -66,7 +66,7 @@ def cycle_through(
             else:
                 belief = belief or _start(method, problem)
                 forecast = method.forecast(belief, datum.window, problem)
-            _require_sound(forecast, method, problem)
+            require_sound(forecast, method, problem)
             stage, forecast = "analysis", problem.confined(forecast)
             if limit:
                 datum = _screened(datum, forecast, problem, limit)
@@ -75,7 +75,7 @@ def cycle_through(
                 is_first = False
                 refusal = _check_prior(method, forecast, observation, problem)
             belief = _analyse(method, forecast, observation, problem)
-            _require_sound(belief, method, problem)
+            require_sound(belief, method, problem)
             belief = problem.confined(held(belief, forecast, land))
         except (np.linalg.LinAlgError, OverflowError, FloatingPointError, BlowUp) as error:
             if refusal:
@@ -181,7 +181,7 @@ def _model_fault(problem: Problem, belief: Belief | None, datum: Datum) -> str:
     )
 
 
-def _require_sound(belief: Belief, method: Filter, problem: Problem) -> None:
+def require_sound(belief: Belief, method: Filter, problem: Problem) -> None:
     shape = (problem.grid.state_size,)
     if not isinstance(belief, Belief) or belief.mean.shape != shape:
         found = (

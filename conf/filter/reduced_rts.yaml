@@ -1,0 +1,2 @@
+# Rauch-Tung-Striebel smoother on the reduced EKF, in its subspace
+_target_: daenkit.ReducedRTS

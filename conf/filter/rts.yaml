@@ -1,0 +1,2 @@
+# Rauch-Tung-Striebel smoother on the (extended) Kalman filter
+_target_: daenkit.RTS

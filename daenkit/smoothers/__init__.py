@@ -1,0 +1,1 @@
+"""One smoother a file."""

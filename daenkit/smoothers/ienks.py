@@ -54,6 +54,8 @@ class IEnKS(Smoother, ETKF):
     """
 
     name = "ienks"
+    loses_tiny_errors = "always"
+    vague_limits = 1e11, 1e13
 
     lag: int | None = lag_setting(1)
     max_iterations: int = setting(10, "The most Gauss-Newton steps in one analysis.", at_least=1)

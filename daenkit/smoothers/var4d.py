@@ -14,7 +14,6 @@ from daenkit.assimilation.problem import Problem, Window
 from daenkit.assimilation.smoother import Smoother, lag_setting
 from daenkit.assimilation.stretch import Stretch
 from daenkit.base.arrays import Matrix, Vector
-from daenkit.base.errors import IncompatibleError
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import setting, with_settings
 from daenkit.linalg.covariance import Diagonal, LowRankPlus
@@ -56,10 +55,10 @@ class Var4D(Smoother):
     background: Literal["climate", "identity"] = setting(
         "climate", "B over filter.scale: the covariance of a free run, or the identity."
     )
-    adjoint: bool | None = setting(
-        None,
-        "Take gradients by the model's adjoint. Otherwise B is cut to the subspace, whose modes "
-        "the tangent carries. null takes the adjoint if there is one.",
+    adjoint: bool = setting(
+        True,
+        "Take gradients by the model's adjoint, if it has one. Otherwise B is cut to the subspace, "
+        "whose modes the tangent carries.",
     )
     max_iterations: int = setting(20, "The most quasi-Newton steps in one analysis.", at_least=1)
     tolerance: float = setting(
@@ -75,16 +74,11 @@ class Var4D(Smoother):
         return {"iterations": "quasi-Newton steps of the analysis"}
 
     def suited_to(self, model: Model) -> "Var4D":
-        return with_settings(self, adjoint=model._has_adjoint) if self.adjoint is None else self
+        return self if model._has_adjoint else with_settings(self, adjoint=False)
 
     def check(self, problem: Problem) -> None:
         if not self.adjoint:
             return
-        if not problem.given_model._has_adjoint:
-            raise IncompatibleError(
-                f"filter.adjoint=true, and {problem.model} has no adjoint. Leave the key out, to "
-                "work in the subspace."
-            )
         d, m = problem.grid.state_size, problem.obs.capacity(problem.model)
         rows = d if self.background == "identity" else snapshot_count(problem)
         require_memory(

@@ -48,14 +48,14 @@ class Coupled(dk.Model):
 
 def twin(line, factors=(1.0, 1.0, 1.0), zero=0.0, bend=0.0, obs=dk.RegularNetwork, **parts):
     usual = configured(f"model=linear beta=0.4 r=5 N_ens=8 {line}")
+    subspace = usual.subspace or dk.PCA(r=5, snapshots=40)
     sigmas = {name: 0.5 * factor for name, factor in zip("abc", factors, strict=True)}
     variables = {"a": {"units": "m"}, "b": None, "c": {"size": 1}}
     return dk.Experiment(
         model=Coupled(factors=list(factors), zero=zero, bend=bend, variables=variables),
         obs=obs(stride=2, sigma=sigmas, variables=list("abc")),
         filter=usual.filter,
-        **{"subspace": usual.subspace, "prior": dk.Prior(mean="climate", variance="climate")}
-        | parts,
+        **{"subspace": subspace, "prior": dk.Prior(mean="climate", variance="climate")} | parts,
         cycles=6,
     )
 
@@ -205,7 +205,7 @@ def test_no_member_estimate_or_call_of_the_model_leaves_the_bounds(name, tmp_pat
         model=model,
         obs=dk.RegularNetwork(sigma=2.0),
         filter=usual.filter,
-        subspace=usual.subspace,
+        subspace=usual.subspace or dk.PCA(r=3, snapshots=30),
         prior=dk.Prior(mean=-1, variance=4),
         save=dk.Save(ensembles="last"),
         cycles=12,
@@ -277,7 +277,7 @@ def test_where_a_circle_is_cut_changes_no_score(name, tmp_path):
             model=model,
             obs=dk.IndexNetwork(indices=[0], sigma=5.0),
             filter=usual.filter,
-            subspace=usual.subspace,
+            subspace=usual.subspace or dk.PCA(r=3, snapshots=30),
             prior=dk.Prior(mean=[95, 28], variance=[100, 9]),
             skill=dk.Skill(horizon=2),
             cycles=40,

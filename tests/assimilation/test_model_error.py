@@ -12,8 +12,19 @@ from daenkit.linalg.covariance import LowRankPlus
 from support import FILTERS, analyses, configured, kalman_update, linear_twin, random_covariance
 
 Q = random_covariance(np.random.default_rng(0), 4) / 3
-EXACT = {"kf", "ekf", "reduced_kf", "reduced_ekf", "reduced_ukf", "rokf", "rrsqrt", "cg_vkf"}
-OWN_COVARIANCE = {"free", "climatology", "var3d"}
+EXACT = {
+    "rts",
+    "reduced_rts",
+    "kf",
+    "ekf",
+    "reduced_kf",
+    "reduced_ekf",
+    "reduced_ukf",
+    "rokf",
+    "rrsqrt",
+    "cg_vkf",
+}
+OWN_COVARIANCE = {"free", "climatology", "var3d", "var4d"}
 
 
 def kalman(experiment, Q_of_gap):

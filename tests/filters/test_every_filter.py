@@ -22,17 +22,18 @@ from support import FILTERS, MODELS, ROOT, analyses, configured, observation_of,
 SMALL = "model=linear model.size=12 obs.stride=3 r=6 N_ens=10 cycles=6"
 BLIND = {"free", "climatology"}
 KRYLOV = {"cg_enkf", "cg_vkf", "lbfgs_enkf"}
-REDUCED = {"reduced_ekf", "reduced_enkf", "reduced_kf", "reduced_ukf", "rokf"}
+REDUCED = {"reduced_ekf", "reduced_enkf", "reduced_kf", "reduced_rts", "reduced_ukf", "rokf"}
 
 NEED_LINEARITY = {"kf", "reduced_kf"}
 NEED_A_GRID = {"letkf", "spectral_enkf"}
 NEED_AN_INVERTIBLE_Q = KRYLOV | REDUCED
 NEED_INDEPENDENT_ERRORS = {"letkf"}
 NEED_TWO_MEMBERS = {"poenkf"}  # And every EnsembleFilter.
-LOSE_TINY_ERRORS = KRYLOV | REDUCED
+LOSE_TINY_ERRORS = KRYLOV | REDUCED | {"ienks"}
 LOSE_TINY_REPEATED_ERRORS = LOSE_TINY_ERRORS | {
     *("coffee", "denkf", "eakf", "ekf", "etkf", "kf"),
     *("letkf", "poenkf", "rrsqrt", "spectral_enkf", "var3d"),
+    *("enks", "var4d"),
 }
 
 NONLINEAR_MODELS = {

@@ -12,7 +12,7 @@ import daenkit as dk
 from support import FILTERS, analyses, configured
 
 VALUES = [7, 4, 5.5, 3.5]
-WITH_A_PRIOR = [name for name in FILTERS if name not in ("free", "climatology", "var3d")]
+WITH_A_PRIOR = [name for name in FILTERS if name not in ("free", "climatology", "var3d", "var4d")]
 
 
 def observed(tmp_path, times, values=VALUES):
@@ -54,7 +54,7 @@ def test_the_kalman_filter_keeps_its_covariance(M, times, values, beta, variance
         prior=dk.Prior(variance=variance),
     )
     expected = exact_filter(M, variance, beta, times, values)
-    for method in (dk.KF(beta=beta), dk.EKF(beta=beta)):
+    for method in (dk.KF(beta=beta), dk.EKF(beta=beta), dk.RTS(beta=beta)):
         means, variances = analyses(dataclasses.replace(experiment, filter=method))
         assert_allclose((means[-1], variances[-1]), expected, rtol=1e-4)
 

@@ -127,7 +127,7 @@ def test_land_takes_no_increment_no_observation_and_no_part_in_a_score(name, glo
         model=dk.Custom(step=drift, grid=globe, dt=1, spin_up=2, climate_length=20),
         obs=dk.RandomNetwork(count=20),
         filter=usual.filter if name != "letkf" else dk.LETKF(N_ens=6),
-        subspace=usual.subspace,
+        subspace=usual.subspace or dk.PCA(r=3, snapshots=20),
         prior=dk.Prior(mean="climate", variance="climate"),
         cycles=3,
     )

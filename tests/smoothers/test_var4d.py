@@ -56,7 +56,7 @@ def test_modes_beyond_those_that_are_carried_still_take_their_increments():
     assert_allclose(variances.mean(), exact_variances.mean(), rtol=0.2)
 
 
-@pytest.mark.parametrize("keys", ["filter.adjoint=null", "filter.adjoint=false r=3"])
+@pytest.mark.parametrize("keys", ["filter.adjoint=true", "filter.adjoint=false r=3"])
 def test_it_reaches_the_minimum_of_a_nonlinear_cost(keys):
     experiment = configured(
         "experiment=sakov2012 filter=var4d cycles=1 burn_in=0 filter.background=identity "
@@ -84,5 +84,3 @@ def test_a_function_gets_the_subspace_and_the_answer_of_the_adjoint():
     )
     assert (ours.filter.adjoint, theirs.subspace) == (False, None)
     assert_allclose(analyses(ours)[1], analyses(theirs)[1], rtol=1e-5)
-    with pytest.raises(dk.IncompatibleError, match="has no adjoint"):
-        linear_twin(dk.Var4D(adjoint=True), model=model)

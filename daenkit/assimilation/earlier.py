@@ -71,6 +71,8 @@ class Earlier:
     time: float
     repeats: list[int]
     """Those to go on from."""
+    clock: str = ""
+    """Its attribute of that name, if it has one."""
 
     @classmethod
     def read(cls, source: str) -> "Earlier":
@@ -82,6 +84,7 @@ class Earlier:
                     )
                 time, done = (result.variables[name].numbers() for name in ("time", "cycles_done"))
                 config, grid = stored_json(result, "config"), stored_json(result, "grid")
+                clock = result.attributes.get("clock", "")
             if part and not (part.isdecimal() and int(part) < len(done)):
                 raise InputError(
                     f"{path} has no repeat {part}. Name one from 0 to {len(done) - 1}."
@@ -92,7 +95,7 @@ class Earlier:
                     f"repeat {repeat} of {path} blew up, so it has no last analysis. Give another "
                     "result, or name a repeat that finished, as FILE:0."
                 )
-            return cls(source, config, grid, float(time[-1]), repeats)
+            return cls(source, config, grid, float(time[-1]), repeats, clock)
 
         return read_once(source, _KEY, "earlier", read)
 

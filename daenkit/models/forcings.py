@@ -14,7 +14,7 @@ import numpy as np
 from daenkit.base.arrays import Vector
 from daenkit.base.checks import spell
 from daenkit.base.errors import IncompatibleError, InputError
-from daenkit.base.settings import late_value
+from daenkit.base.settings import late_value, schema_of
 from daenkit.inputs.calendars import GREGORIAN, calendar_of
 from daenkit.inputs.cells import USUAL_MARKS
 from daenkit.inputs.series import read_series
@@ -180,6 +180,12 @@ def dated_like(model: Model, obs: Any) -> Model:
             "and obs.unit, which would shift the forcings against the data. Give only the latter."
         )
     return dated
+
+
+def forcings_clock(model: Model) -> Clock | None:
+    """That of any model; None unless it has forcings with dates."""
+    is_forced = getattr(schema_of(type(model)).get("forcings"), "late", False)
+    return _clock(model, _calendar(model)) if is_forced and late_value(model, "forcings") else None
 
 
 def _calendar(model: Model, usual: str = GREGORIAN) -> str:

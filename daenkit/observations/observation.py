@@ -28,6 +28,8 @@ class Observation:
     """What was observed beside it for scoring alone."""
     rejected: int = 0
     """How many further values the quality control has dropped."""
+    outliers: "tuple[Observation, Vector] | None" = None
+    """Those of them that lay too far from the forecast, and their innovations."""
 
     @property
     def size(self) -> int:

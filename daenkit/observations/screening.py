@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daenkit.base.arrays import Array, Generator, Matrix
+from daenkit.base.arrays import Array, Generator, Matrix, Vector
 from daenkit.base.errors import IncompatibleError
 from daenkit.observations.observation import Observation
 
@@ -48,10 +48,11 @@ def _places(indices: Array, positions: Matrix) -> list[bytes]:
     return [key.tobytes() for key in keys]
 
 
-def without(observation: Observation, rejected: Array) -> Observation:
+def without(observation: Observation, rejected: Array, innovations: Vector) -> Observation:
     """`observation` less the values that the boolean mask `rejected` marks, which are counted."""
     if not rejected.any():
         return observation
     count = observation.rejected + int(rejected.sum())
     kept = observation.subset(~rejected)
+    kept.outliers = observation.subset(rejected), innovations[rejected]
     return dataclasses.replace(kept, withheld=observation.withheld, rejected=count)

@@ -1,4 +1,4 @@
-"""The figures of each named variable and parameter, over a set of results."""
+"""The figures that only some results have: of variables, parameters and unused observations."""
 
 from collections.abc import Iterable, Sequence
 
@@ -7,12 +7,17 @@ from daenkit.results.named import ModelVariable
 from daenkit.results.reader import Result
 
 _SCORES = ("rmse", "spread", "innovation_rms", "innovation_ratio")
+_UNUSED = {
+    "mean_withheld_rms": ("withheld_rms", "withheld_rms_se", "withheld_mean", "withheld_ratio"),
+    "total_obs_rejected": ("obs_rejected", "obs_rejected_share"),
+}
+"""The columns that come with each of a result's figures."""
 
 
 def named_columns(results: Iterable[Result]) -> list[str]:
-    """The figures that any of `results` has of a variable or a parameter, such as `rmse.h`."""
-    stored = dict.fromkeys(name for result in results for name in result.per_repeat if "." in name)
-    columns = []
+    """The figures that any of `results` has beyond the usual ones, such as `rmse.h`."""
+    stored = dict.fromkeys(name for result in results for name in result.per_repeat)
+    columns = [column for name in _UNUSED if name in stored for column in _UNUSED[name]]
     for score in _SCORES:
         for name in (name for name in stored if name.startswith(f"mean_{score}.")):
             variable = name.partition(".")[2]
@@ -22,10 +27,13 @@ def named_columns(results: Iterable[Result]) -> list[str]:
 
 def named_figure(pool: Pool, column: str) -> float:
     """The number in one of the `named_columns`; NaN if `pool` has none."""
-    kind, _, name = column.partition(".")
-    if kind == "rmse_se":
-        return pool.standard_error(f"rmse.{name}")
-    return pool.mean(column) if kind in _SCORES else pool.average(column)
+    kind, dot, name = column.partition(".")
+    if kind.endswith("_se"):
+        return pool.standard_error(kind.removesuffix("_se") + dot + name)
+    if kind.startswith("obs_rejected"):
+        rejected, used = (pool.average(f"total_obs_{each}") for each in ("rejected", "count"))
+        return rejected if kind == "obs_rejected" else rejected / ((rejected + used) or 1)
+    return pool.average(column) if kind.startswith("parameter_") else pool.mean(column)
 
 
 def variables_among(results: Sequence[Result]) -> dict[str, ModelVariable]:

@@ -9,7 +9,7 @@ log = logging.getLogger(__name__)
 
 POOLED_WITH_UNITS = (
     *("rmse", "rmse_forecast", "rmse_reference", "relative_error", "crps", "crps_fair", "spread"),
-    *("innovation_mean", "innovation_rms"),
+    *("innovation_mean", "innovation_rms", "withheld_mean", "withheld_rms"),
 )
 """The scores that depend on the scales of the variables."""
 
@@ -36,3 +36,10 @@ def warn_of_unlike(results: Iterable[Result], scores: Iterable[str]) -> None:
                 "%s is in %s in these results, so its scores cannot be compared.",
                 *(name, " and in ".join(map(repr, sorted(units)))),
             )
+
+
+def observes_the_state(result: Result) -> bool:
+    """Whether an observed value is like the number of the state at its index."""
+    obs = result.config["obs"]
+    is_own = obs.get("matrix") is not None or obs.get("function") is not None
+    return obs.get("operator", "identity") == "identity" and not is_own

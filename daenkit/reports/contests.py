@@ -12,27 +12,28 @@ import numpy as np
 
 from daenkit.base.checks import spell
 from daenkit.reports.by_variable import named_columns
+from daenkit.reports.ranking import Rank, ranks
 from daenkit.reports.replicates import Pool
 from daenkit.reports.summary import figures_of, score_table
 from daenkit.reports.swept_keys import Values, Variation, is_number
 from daenkit.results.format import FAULTS
 from daenkit.results.reader import Result
-from daenkit.twin.status import LOST_INNOVATION_RATIO
+from daenkit.twin.status import LOST_INNOVATION_RATIO, judge_rejections
 
 
 class Candidate(NamedTuple):
     values: Values
     """Its value of each swept key that has an effect on it."""
     pool: Pool
-    rank: tuple[float, float, float]
+    rank: Rank
 
     @property
     def lost(self) -> bool:
-        return self.rank[0] > 0
+        return self.rank.lost > 0
 
     @property
     def score(self) -> float:
-        return self.rank[2]
+        return self.rank.score
 
 
 @dataclass(frozen=True)
@@ -69,16 +70,17 @@ def contests(swept: dict[Result, Values], each: Sequence[str], score: str) -> li
     for result, values in swept.items():
         if "experiment" in values:  # The one swept key that a result does not record.
             variation.settings[result]["experiment"] = values["experiment"]
-    candidates = {}
-    for part in variation.partition([k for k in (*keys, *variation.conditions) if k != "seed"]):
-        pool, first = Pool(part), part[0]
-        values = variation.values_of(first, (key for key in keys if key != "seed"))
-        status = None if score.startswith("rmse") else _blind_status(part)
-        candidates[first] = Candidate(values, pool, pool.rank(score, status))
-    return [
-        Contest(within, [candidate for first, candidate in candidates.items() if first in rivals])
-        for within, rivals in ((values, set(group)) for values, group in variation.groups(each))
-    ]
+    parts = variation.partition([k for k in (*keys, *variation.conditions) if k != "seed"])
+    tuned, found = [key for key in keys if key != "seed"], []
+    for within, group in variation.groups(each):
+        members = set(group)
+        pools = [Pool(part) for part in parts if part[0] in members]
+        statuses = None if score.startswith("rmse") else [_blind_status(p.results) for p in pools]
+        settings = [variation.values_of(pool.results[0], tuned) for pool in pools]
+        found.append(
+            Contest(within, [*map(Candidate, settings, pools, ranks(pools, score, statuses))])
+        )
+    return found
 
 
 def _blind_status(results: Sequence[Result]) -> list[str]:
@@ -90,15 +92,27 @@ def _blind_status(results: Sequence[Result]) -> list[str]:
     for result in results:
         for repeat, word in enumerate(result.status):
             if word != "blew_up" and "rmse" in result:
-                word = "diverged" if _innovations_too_large(result, repeat) else "ok"
+                is_lost = _innovations_too_large(result, repeat) or _rejects_much(result, repeat)
+                word = "diverged" if is_lost else "ok"
             status.append(word)
     return status
 
 
+def _later_half(result: Result, repeat: int) -> tuple[int, slice]:
+    return repeat, slice((result.config["burn_in"] + result.config["cycles"]) // 2, None)
+
+
+def _rejects_much(result: Result, repeat: int) -> bool:
+    if "rejected_innovation" not in result:
+        return False
+    later = _later_half(result, repeat)
+    rejected = np.sum(~np.isnan(result.read("rejected_innovation", later)))
+    return judge_rejections(rejected, result.read("obs_count", later).sum()).status != "ok"
+
+
 def _innovations_too_large(result: Result, repeat: int) -> bool:
     """Whether they are so for all observations or for one variable's, or in the later half."""
-    config: dict[str, Any] = result.config
-    later = np.s_[repeat, (config["burn_in"] + config["cycles"]) // 2 :]
+    later = _later_half(result, repeat)
     ratios = result.read("innovation_ratio", later)[:, None]
     if "variable_innovation_ratio" in result:
         ratios = np.hstack([ratios, result.read("variable_innovation_ratio", later)])
@@ -151,7 +165,7 @@ def _text(choice: Choice) -> str:
     settings, pools = [c.values for c in candidates], [c.pool for c in candidates]
     keys = list(dict.fromkeys(key for values in settings for key in values))
     kind, dot, name = choice.score.partition(".")
-    lines = [score_table(keys, settings, pools, innovations=kind != "rmse", every_variable=True)]
+    lines = [score_table(keys, settings, pools, kind == "innovation_rms", every_variable=True)]
     if winner:
         typed = " ".join(shlex.quote(f"{k}={_typed(v)}") for k, v in winner.values.items())
         lines += ["", f"best       {typed}", f"picked on  {_scored(winner.pool, choice.score)}"]

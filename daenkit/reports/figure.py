@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from daenkit.base.arrays import Vector
 from daenkit.reports.by_variable import variables_among
-from daenkit.reports.comparability import POOLED_WITH_UNITS
+from daenkit.reports.comparability import POOLED_WITH_UNITS, observes_the_state
 from daenkit.results.reader import Result
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -32,6 +32,7 @@ _SCORE_NAMES = {
     "crps": "CRPS",
     "crps_fair": "fair CRPS",
     "innovation_rms": "innovation RMS",
+    "withheld_rms": "withheld RMS",
 }
 
 
@@ -83,6 +84,18 @@ def new_tiles(figure: FigureBase, count: int) -> list[Axes]:
     return tiles[:count]
 
 
+def add_legend(figure: FigureBase, panels: Iterable[Axes], side: str) -> None:
+    """One legend for all `panels`, on the `upper` or the `lower` side of a part of a figure."""
+    entries: dict[str, Any] = {}
+    for axes in panels:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    if entries:
+        look: dict[str, Any] = {"ncols": 8, "frameon": False, "fontsize": 8, "columnspacing": 1.2}
+        look["loc"] = f"outside {side} center"
+        figure.legend(list(entries.values()), list(entries), **look)
+
+
 def tiles_height(count: int) -> float:
     return 2.1 * math.ceil(count / _MOST_TILES)
 
@@ -129,6 +142,12 @@ def score_name(score: str, results: Sequence[Result] = ()) -> str:
     scaled = [any(v.declared for v in result.model_variables) for result in results]
     if any(scaled):
         return literal(text + (" [scaled]" if all(scaled) else " [some scaled]"))
+    kinds = [result.model_variables for result in results]
+    if all(kinds) and len({variable.units for kind in kinds for variable in kind}) == 1:
+        is_alike = kind.startswith(("rmse", "crps", "spread")) or all(
+            map(observes_the_state, results)
+        )
+        return literal(kinds[0][0].with_units(text) if is_alike else text)
     return literal(text)
 
 

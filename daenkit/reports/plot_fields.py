@@ -8,23 +8,30 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
-from daenkit.base.arrays import Array, Vector
-from daenkit.reports.figure import literal, new_panels
+from daenkit.base.arrays import Array
+from daenkit.reports.figure import add_legend, literal, new_panels
+from daenkit.reports.map_frames import Colours, MapFrame, frame_of
+from daenkit.reports.observed import MARKS, observed_in
+from daenkit.reports.rulers import Ruler, counting, edges_of, ruler_along, thinned
 from daenkit.reports.state_parts import Part
+from daenkit.reports.time_axis import mark_time, time_text
+from daenkit.results.places import at_points, point_numbers
 from daenkit.results.reader import Result
 
-MOST_PIXELS = 600
-"""Along a side of an image. Beyond that, every n-th point or cycle is drawn."""
 _MOST_DOTS = 400
+"""Of one kind. More would hide the map."""
+_ASPECTS = 0.4, 1.4
+_LAND = "0.8"
 
 
 class Panel(NamedTuple):
     title: str
     values: Array
-    colours: str
-    limits: tuple[float, float]
+    """With the layers of its variable along the first axis."""
+    colours: Colours
 
 
 class Fields:
@@ -33,122 +40,143 @@ class Fields:
     def __init__(self, result: Result, repeat: int, parts: list[Part]) -> None:
         self.result, self.repeat, self.parts = result, repeat, parts
         self.cycles = int(result.per_repeat["cycles_done"][repeat])
+        self._map = frame_of(result.grid)
         history = 0.85 if len(parts) < 3 else 0.45
-        aspects = [p.shape[-2] / p.shape[-1] if len(p.shape) > 1 else history for p in parts]
-        self._heights = [0.7 + 2.8 * min(max(aspect, 0.4), 1.4) for aspect in aspects]
-        self.height = sum(self._heights)
+        aspects = [f.aspect if (f := self._frame(part)) else history for part in parts]
+        self._heights = [0.8 + 2.7 * np.clip(np.nan_to_num(a, nan=0.7), *_ASPECTS) for a in aspects]
+        self.height = sum(self._heights) + 0.25 * bool(self._map)
         """In inches."""
+
+    def _frame(self, part: Part) -> MapFrame | None:
+        return self._map if part.is_field else None
 
     def draw(self, figure: SubFigure) -> None:
         shared = {"sharex": "row", "sharey": "row", "height_ratios": self._heights}
-        rows = new_panels(figure, len(self.parts), 3, **shared)
-        for part, row in zip(self.parts, rows, strict=True):
-            draw = self._draw_maps if len(part.shape) > 1 else self._draw_history
-            panels, images = draw(row, part)
-            name = literal(part.variable.with_units(part.name))
-            gap = "\n" if len(name) > 12 else ", "
-            for axes, panel in zip(row, panels, strict=True):
-                axes.spines[:].set_visible(True)
-                axes.set_title(panel.title + (gap + name) * bool(name), size=10)
-            # Truth and estimate share their colours, and so one bar.
-            for column in range("truth" in self.result, 3):
-                values, (low, high) = panels[column].values, panels[column].limits
-                beyond = bool((values < low).any()) + 2 * bool((values > high).any())
-                extend = ("neither", "min", "max", "both")[beyond]
-                bar = figure.colorbar(
-                    images[column], ax=row[column], pad=0.03, aspect=28, extend=extend
-                )
-                # A common factor would stand above the bar, where the title is.
-                if not 1e-3 < max(abs(low), abs(high)) < 1e5:
-                    bar.ax.yaxis.set_major_formatter("{x:.4g}")
+        rows = iter(new_panels(figure, len(self.parts), 3, **shared))
+        for variable in dict.fromkeys(part.variable for part in self.parts):
+            layers = [part for part in self.parts if part.variable == variable]
+            panels = self._panels(layers)
+            for layer, (part, row) in enumerate(zip(layers, rows, strict=False)):
+                self._draw_row(row, part, [p._replace(values=p.values[layer]) for p in panels])
+        add_legend(figure, figure.axes, "lower")
 
-    def _draw_history(self, row: Any, part: Part) -> tuple[list[Panel], list[Any]]:
-        points = part.size
-        cycles, places = _thinned(0, self.cycles), _thinned(part.start, part.start + points)
-        time = _edges(self.result.read("time", cycles))
-        space = _edges(np.arange(0, points, places.step, dtype=float))
-        # The first cycles, far from the truth, would else wash out all the errors that follow.
-        settled = min(self.result.config["burn_in"], self.cycles // 2) // cycles.step
-        index = (self.repeat, cycles, places)
-        panels = self._panels(part, lambda name: self.result.read(name, index).T, settled)
+    def _draw_row(self, row: Any, part: Part, panels: list[Panel]) -> None:
+        frame = self._frame(part)
+        images = (
+            self._draw_maps(row, part, panels, frame)
+            if frame
+            else self._draw_history(row, part, panels)
+        )
+        name = literal(part.variable.with_units(part.name).strip())
+        gap = "\n" if len(name) > 10 else ", "
+        for axes, panel in zip(row, panels, strict=True):
+            axes.spines[:].set_visible(True)
+            axes.set_title(panel.title + (gap + name) * bool(name), size=10)
+            if (geometry := self.result.grid.geometry) and not geometry.is_scattered:
+                axes.set_facecolor(_LAND)  # White would pass for an error of zero.
+        # Truth and estimate share their colours, and so one bar.
+        for column in range("truth" in self.result, 3):
+            shown = panels[:2] if column == 1 and "truth" in self.result else [panels[column]]
+            values, (low, high) = np.array([p.values for p in shown]), shown[0].colours.clim
+            beyond = bool((values < low).any()) + 2 * bool((values > high).any())
+            extend = ("neither", "min", "max", "both")[beyond]
+            bar = row[0].figure.colorbar(
+                images[column], ax=row[column], pad=0.03, aspect=28, extend=extend
+            )
+            # An offset or a common factor would stand above the bar, where the title is.
+            if not 1e-3 < (size := max(abs(low), abs(high))) < 1e5 or high - low < 1e-2 * size:
+                bar.ax.yaxis.set_major_formatter("{x:.8g}")
+
+    def _ruler(self, part: Part) -> Ruler:
+        return ruler_along(self.result.grid, 0) if part.is_field else counting("index", part.size)
+
+    def _read(self, name: str, part: Part) -> Array:
+        """The values of a map, or those of a history (place, cycle). Land is NaN."""
+        if frame := self._frame(part):
+            first, last = (f(frame.numbers[frame.numbers >= 0].tolist() or [0]) for f in (min, max))
+            places = slice(part.start + first, part.start + last + 1)
+            span = self.result.read(name, (self.repeat, self.cycles - 1, places))
+            return at_points(span, frame.numbers - first)
+        numbers = point_numbers(self.result.grid) if part.is_field else np.arange(part.size)
+        numbers = numbers[self._ruler(part).rising()]
+        wanted = np.unique(np.maximum(numbers, 0))
+        values = self.result.read(name, (self.repeat, thinned(self.cycles), part.start + wanted))
+        return at_points(values, np.where(numbers < 0, -1, np.searchsorted(wanted, numbers))).T
+
+    def _draw_history(self, row: Any, part: Part, panels: list[Panel]) -> list[Any]:
+        ruler, time = self._ruler(part), edges_of(self.result.read("time", thinned(self.cycles)))
+        space = edges_of(ruler.values[ruler.rising()])
         images = [
-            axes.pcolorfast(time, space, p.values, cmap=p.colours, clim=p.limits)
+            axes.pcolorfast(time, space, p.values, **p.colours._asdict())
             for axes, p in zip(row, panels, strict=True)
         ]
         for axes in row:
-            axes.set_xlabel("time")
             axes.locator_params(axis="x", nbins=4)
-        row[0].set_ylabel("grid point" if part.shape else "index")
-        row[0].locator_params(axis="y", integer=True)
-        return panels, images
+        for axes in row:
+            mark_time(axes, self.result)
+        ruler.mark(row[0].yaxis)
+        row[0].set_ylabel(ruler.label)
+        return images
 
-    def _draw_maps(self, row: Any, part: Part) -> tuple[list[Panel], list[Any]]:
-        *outer, height, width = part.shape
-        # Of a grid with more than two axes, the middle plane.
-        middle = (*(length // 2 for length in outer), 0, 0)
-        first = part.start + int(np.ravel_multi_index(middle, part.shape))
-        last = self.cycles - 1
+    def _draw_maps(self, row: Any, part: Part, panels: list[Panel], frame: MapFrame) -> list[Any]:
+        images = [frame.paint(a, p.values, p.colours) for a, p in zip(row, panels, strict=True)]
+        self._mark_observations(row[2], part, frame)
+        when = ", ".join(filter(None, [time_text(self.result, self.cycles - 1), frame.remark]))
+        for axes, remark in zip(row, ("", f"\n{literal(when)}", ""), strict=True):
+            axes.set_xlabel(frame.x.label + remark)
+            axes.set_aspect(frame.stretch if _ASPECTS[0] <= frame.aspect <= _ASPECTS[1] else "auto")
+        frame.x.mark(row[0].xaxis)
+        frame.y.mark(row[0].yaxis)
+        row[0].set_ylabel(frame.y.label)
+        return images
+
+    def _mark_observations(self, axes: Axes, part: Part, frame: MapFrame) -> None:
+        """Those of the last cycle. Where most of a bare grid is observed, dots tell nothing."""
+        last = slice(self.cycles - 1, self.cycles)
+        most = (
+            10 * _MOST_DOTS if self.result.grid.geometry else min(_MOST_DOTS, frame.plane.size / 4)
+        )
+        for kind, each in observed_in(self.result, self.repeat, last).items():
+            is_here = np.isin(each.indices, part.start + frame.plane[frame.plane >= 0])
+            positions = each.positions[is_here & ~np.isnan(each.positions).any(axis=1)]
+            if 0 < len(positions) <= most:
+                size = MARKS[kind]["ms"] * min(1, math.sqrt(_MOST_DOTS / len(positions)))
+                axes.plot(*frame.located(positions), ls="", **MARKS[kind] | {"ms": size})
+
+    def _panels(self, layers: list[Part]) -> list[Panel]:
+        """The layers of a variable share their colours."""
 
         def read(name: str) -> Array:
-            plane = self.result.read(name, np.s_[self.repeat, last, first : first + height * width])
-            return plane.reshape(height, width)[_thinned(0, height), _thinned(0, width)].copy()
+            return np.array([self._read(name, layer) for layer in layers])
 
-        panels = self._panels(part, read)
-        look = {
-            "origin": "lower",
-            "extent": (-0.5, width - 0.5, -0.5, height - 0.5),
-            "aspect": "equal" if 0.4 <= height / width <= 1.4 else "auto",
-        }
-        images = [
-            axes.imshow(p.values, cmap=p.colours, clim=p.limits, **look)
-            for axes, p in zip(row, panels, strict=True)
-        ]
-        observed = self.result.read("obs_index", (self.repeat, last)) - first
-        observed = observed[(observed >= 0) & (observed < height * width)]
-        dotted = 0 < len(observed) <= min(_MOST_DOTS, height * width / 4)
-        if dotted:
-            row[2].plot(observed % width, observed // width, "k.", ms=2, scalex=False, scaley=False)
-        plane = f", plane {middle[:-2]}" * bool(outer)
-        when = f"time {float(self.result.read('time', last)):.6g}{plane}"
-        row[0].set_ylabel(f"axis {len(outer)}")
-        for axes, remark in zip(row, ("", f"\n{when}", "\ndots: observed" * dotted), strict=True):
-            axes.set_xlabel(f"axis {len(outer) + 1}{remark}")
-        return panels, images
+        # The first cycles, far from the truth, would else wash out all the errors that follow.
+        settled = min(self.result.config["burn_in"], self.cycles // 2) // thinned(self.cycles).step
+        first = layers[0]
+        return _panels(first, read, "truth" in self.result, 0 if self._frame(first) else settled)
 
-    def _panels(self, part: Part, read: Callable[[str], Array], settled: int = 0) -> list[Panel]:
-        """Differences take their colours from the columns from `settled` on."""
-        estimate = read("analysis_mean")
-        truth = read("truth") if "truth" in self.result else None
-        colours, limits = "viridis", usual_range(estimate if truth is None else truth)
-        if period := part.variable.period:
-            origin = part.variable.min or 0
-            colours, limits = "twilight", (origin, origin + period)
-        if truth is not None:
-            error, most = part.less(estimate, truth), 2 * (limits[1] - limits[0])
-            return [
-                Panel("truth", truth, colours, limits),
-                Panel("estimate", np.clip(estimate, *widened(limits)), colours, limits),
-                _signed("estimate less truth", error, settled, most),
-            ]
-        spread = np.sqrt(np.abs(read("analysis_variance")))
-        increment = part.less(estimate, read("forecast_mean"))
+
+def _panels(part: Part, read: Callable[[str], Array], has_truth: bool, settled: int) -> list[Panel]:
+    """Differences take their colours from the columns from `settled` on."""
+    estimate = read("analysis_mean")
+    truth = read("truth") if has_truth else None
+    colours = Colours("viridis", usual_range(estimate if truth is None else truth))
+    if period := part.variable.period:
+        origin = part.variable.min or 0
+        colours = Colours("twilight", (origin, origin + period))
+    if truth is not None:
+        error, most = part.less(estimate, truth), 2 * np.ptp(colours.clim)
         return [
-            Panel("estimate", estimate, colours, limits),
-            Panel("standard deviation", spread, "magma", (0, usual_range(spread)[1])),
-            _signed("analysis less forecast", increment, settled, math.inf),
+            Panel("truth", truth, colours),
+            Panel("estimate", np.clip(estimate, *widened(colours.clim)), colours),
+            _signed("estimate less truth", error, settled, most),
         ]
-
-
-def _thinned(start: int, stop: int) -> slice:
-    return slice(start, stop, math.ceil((stop - start) / MOST_PIXELS))
-
-
-def _edges(centres: Vector) -> Vector:
-    """The borders of cells round `centres`, which may be unevenly spaced."""
-    if len(centres) == 1:
-        return centres[0] + np.array([-0.5, 0.5])
-    inner = (centres[1:] + centres[:-1]) / 2
-    return np.array([2 * centres[0] - inner[0], *inner, 2 * centres[-1] - inner[-1]])
+    spread = np.sqrt(np.abs(read("analysis_variance")))
+    increment = part.less(estimate, read("forecast_mean"))
+    return [
+        Panel("estimate", estimate, colours),
+        Panel("standard deviation", spread, Colours("magma", (0, usual_range(spread)[1]))),
+        _signed("analysis less forecast", increment, settled, math.inf),
+    ]
 
 
 def usual_range(values: Array) -> tuple[float, float]:
@@ -164,8 +192,8 @@ def widened(limits: tuple[float, float]) -> tuple[float, float]:
 
 
 def _signed(title: str, values: Array, settled: int, most: float) -> Panel:
-    sizes = np.abs(values[:, settled:])
+    sizes = np.abs(values[..., settled:])
     sizes = sizes[sizes < 1e100]
     size = min(most, np.percentile(sizes, 99.8) or sizes.max()) if sizes.size else 0
     size = size or 1.0
-    return Panel(title, np.clip(values, -2 * size, 2 * size), "RdBu_r", (-size, size))
+    return Panel(title, np.clip(values, -2 * size, 2 * size), Colours("RdBu_r", (-size, size)))

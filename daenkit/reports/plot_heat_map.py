@@ -18,7 +18,18 @@ def suits_heat_map(layout: Layout) -> bool:
     return len(keys) == 2 and all(len(layout.variation.values(key)) > 2 for key in keys)
 
 
-def draw_heat_map(axes: Axes, layout: Layout, series: Series) -> None:
+def colour_scale(panels: list[Series], score: str) -> Normalize:
+    """Colours go to the differences that matter: those among the cells that lost nothing."""
+    pools = [pool for series in panels for _, points in series for pool in points.values()]
+    ceiling = ceiling_of(pools, score)
+    means = [(mean, pool.lost) for pool in pools if (mean := pool.mean(score)) <= ceiling]
+    sound = [mean for mean, lost in means if not lost]
+    sound = (sound if len(sound) > 1 else [mean for mean, _ in means]) or [0.0]
+    low, high = min(sound), max(sound)
+    return LogNorm(low, high) if 0 < 8 * low < high else Normalize(low, high)
+
+
+def draw_heat_map(axes: Axes, layout: Layout, series: Series, norm: Normalize) -> None:
     xs = layout.variation.values(layout.x)
     cells = {
         (row, column): pool
@@ -26,17 +37,10 @@ def draw_heat_map(axes: Axes, layout: Layout, series: Series) -> None:
         for column, x in enumerate(xs)
         if (pool := points.get(x) or points.get(...))
     }
-    table, ceiling = (
-        np.full((len(series), len(xs)), np.nan),
-        ceiling_of([*cells.values()], layout.score),
-    )
+    table, high = np.full((len(series), len(xs)), np.nan), norm.vmax or 0.0
+    ceiling = ceiling_of([*cells.values()], layout.score)
     for cell, pool in cells.items():
         table[cell] = mean if (mean := pool.mean(layout.score)) <= ceiling else np.nan
-    # Colours go to the differences that matter: those among the cells that lost nothing.
-    sound = [table[cell] for cell, pool in cells.items() if not pool.lost]
-    sound = [v for v in (sound if len(sound) > 1 else table.flat) if np.isfinite(v)] or [0.0]
-    low, high = min(sound), max(sound)
-    norm = LogNorm(low, high) if 0 < 8 * low < high else Normalize(low, high)
     colours = matplotlib.colormaps["viridis"].with_extremes(over="0.8")
     image = axes.imshow(table, cmap=colours, norm=norm, origin="lower", aspect="auto")
     name = score_name(layout.score, [result for pool in cells.values() for result in pool.results])

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
-from daenkit.reports.figure import COLOURS, LOST, Row, literal, new_tiles, tiles_height
-from daenkit.reports.plot_traces import MOST_OTHER_REPEATS, block_means, draw_line, time_label
+from daenkit.reports.figure import COLOURS, LOST, Row, add_legend, literal, new_tiles, tiles_height
+from daenkit.reports.plot_traces import MOST_OTHER_REPEATS, block_means, draw_line, mark_blocks
 from daenkit.reports.run_summary import estimate_text
 from daenkit.results.reader import Result
 
@@ -19,18 +19,10 @@ def parameter_rows(result: Result, repeat: int, most: int) -> list[Row]:
     priors = json.loads(result.attributes["parameters"])[:most] if "parameter" in result else []
 
     def draw(figure: SubFigure) -> None:
-        legend: dict[str, Any] = {}
-        for k, axes in enumerate(new_tiles(figure, len(priors))):
+        tiles = new_tiles(figure, len(priors))
+        for k, axes in enumerate(tiles):
             _draw_path(axes, result, repeat, k, priors[k])
-            handles, labels = axes.get_legend_handles_labels()
-            legend |= dict(zip(labels, handles, strict=True))
-        look: dict[str, Any] = {
-            "loc": "outside upper center",
-            "ncols": 6,
-            "frameon": False,
-            "fontsize": 8,
-        }
-        figure.legend(list(legend.values()), list(legend), **look)
+        add_legend(figure, tiles, "upper")
 
     return [Row(0.5 + tiles_height(len(priors)), draw)] if priors else []
 
@@ -45,7 +37,8 @@ def _draw_path(axes: Axes, result: Result, repeat: int, k: int, prior: dict[str,
     shade: dict[str, Any] = {"color": COLOURS[4], "alpha": 0.35, "lw": 0}
     axes.fill_between(time, mean - band, mean + band, label="2 standard deviations", **shade)
     draw_line(axes, time, mean, color=COLOURS[0], lw=1.1, label="estimate")
-    axes.errorbar(0, start, reach, fmt="o", ms=4, capsize=3, color=COLOURS[2], label="prior")
+    if not result.settings.get("prior.result"):  # Such a run starts from an estimate, and later.
+        axes.errorbar(0, start, reach, fmt="o", ms=4, capsize=3, color=COLOURS[2], label="prior")
     seen = np.array([start - reach, start + reach, *(mean - band), *(mean + band)])
     if result.status[repeat] == "blew_up":
         seen = seen[np.abs(seen - start) < 5 * reach]
@@ -62,7 +55,8 @@ def _draw_path(axes: Axes, result: Result, repeat: int, k: int, prior: dict[str,
     low, high = min([low, *near]), max([high, *near])
     margin = 0.06 * (high - low) or 0.1 * abs(high) or 1
     far = "".join(f"\n{side} {bound:.3g}" for side, bound in bounds.items() if bound not in near)
-    axes.set(ylim=(low - margin, high + margin), xlabel=time_label(result))
+    axes.set(ylim=(low - margin, high + margin))
+    mark_blocks(axes, result)
     axes.set_ylabel(far.lstrip(), size=8)
     last = [result.per_repeat[f"parameter_{kind}.{name}"][repeat] for kind in ("mean", "spread")]
     ending = f"\nends at {estimate_text(*last)}" if math.isfinite(last[0]) else ""

@@ -20,7 +20,13 @@ from daenkit.reports.figure import (
 )
 from daenkit.reports.plot_parameters import parameter_rows
 from daenkit.reports.plot_states import state_rows
-from daenkit.reports.plot_traces import block_means, draw_line, draw_traces, variable_rows
+from daenkit.reports.plot_traces import (
+    block_means,
+    draw_line,
+    draw_traces,
+    mark_blocks,
+    variable_rows,
+)
 from daenkit.reports.run_summary import heading, status_text
 from daenkit.results.reader import Result
 
@@ -66,7 +72,7 @@ def _draw_scores(figure: SubFigure, result: Result, repeat: int) -> None:
     axes[0].legend(
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=3 if has_skill else 6,
+        ncols=3 if has_skill else 7,
         frameon=False,
         fontsize=8,
         columnspacing=1.2,
@@ -101,7 +107,8 @@ def _draw_consistency(axes: Axes, result: Result, repeat: int) -> None:
     axes.axhline(1, color="0.2", ls="--", lw=0.8)
     scale_errors(axes, np.append(ratio, 1), 1e6)
     axes.set_title("consistency", size=10)
-    axes.set(xlabel="time", ylabel="innovation ratio")
+    axes.set_ylabel("innovation ratio")
+    mark_blocks(axes, result)
 
 
 def _draw_skill(axes: Axes, result: Result) -> None:

@@ -23,7 +23,7 @@ from daenkit.reports.figure import (
     scale_errors,
     score_name,
 )
-from daenkit.reports.plot_heat_map import draw_heat_map, suits_heat_map
+from daenkit.reports.plot_heat_map import colour_scale, draw_heat_map, suits_heat_map
 from daenkit.reports.replicates import Pool, ceiling_of, default_score
 from daenkit.reports.sweep_layout import Layout, Series, lay_out
 from daenkit.reports.swept_keys import OPTIONS, Values, Variation, brief, is_number, label
@@ -95,7 +95,9 @@ def _rows(layout: Layout, panels: list[tuple[Values, Series]], cost: str | None)
     for row, (values, series) in zip(rows, panels, strict=True):
         _draw_lines(row[0], layout, series)
         if columns == 3:
-            draw_heat_map(row[1], layout, series)
+            # The scores of different models are in different units.
+            alike = [each for its, each in panels if its.get("model") == values.get("model")]
+            draw_heat_map(row[1], layout, series, colour_scale(alike, layout.score))
         _draw_costs(row[-1], layout, [series], cost)
         row[0].set_title(literal(label(values)), size=10)
     return figure

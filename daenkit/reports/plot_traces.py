@@ -17,7 +17,7 @@ from daenkit.reports.figure import (
     score_name,
     tiles_height,
 )
-from daenkit.reports.replicates import default_score
+from daenkit.reports.time_axis import mark_time
 from daenkit.results.reader import Result
 
 MOST_POINTS = 1000
@@ -51,9 +51,10 @@ def _reached(result: Result) -> int:
     return min(int(result.per_repeat["cycles_done"].max()) + 1, result.shape("time")[0])
 
 
-def time_label(result: Result) -> str:
+def mark_blocks(axes: Axes, result: Result) -> None:
+    """Label the axis of time under some `block_means`."""
     block = math.ceil(_reached(result) / MOST_POINTS)
-    return "time" + f" (means over {block} cycles)" * (block > 1)
+    mark_time(axes, result, f"means over {block} cycles" * (block > 1))
 
 
 def variable_rows(result: Result, repeat: int, most: int) -> list[Row]:
@@ -75,9 +76,11 @@ def draw_traces(axes: Axes, result: Result, repeat: int, *variable: int) -> None
         return block_means(result, "variable_" * len(variable) + name, repeat, *variable)
 
     time, cycles = block_means(result, "time"), _reached(result)
-    score = default_score([result])
+    score = "rmse" if "rmse" in result else "innovation_rms"
     name = score_name(score)
     traces = [(score, name, COLOURS[0], "-"), ("spread", "spread", COLOURS[4], "-")]
+    if "withheld_rms" in result and not variable:
+        traces.append(("withheld_rms", score_name("withheld_rms"), COLOURS[2], "-"))
     if "rmse" in result:
         traces.append(("rmse_reference", str(result.attributes["reference"]), "0.35", ":"))
     others = [other for other in range(len(result.status)) if other != repeat]
@@ -107,7 +110,8 @@ def draw_traces(axes: Axes, result: Result, repeat: int, *variable: int) -> None
         axes.set_xlim(start - 0.01 * (end - start), end + 0.01 * (end - start))
     if variable and "rmse" not in result and not np.isfinite(drawn[0]).any():
         name = "spread (not observed)"
-    axes.set(xlabel=time_label(result), ylabel=name if variable else score_name(score, [result]))
+    axes.set_ylabel(name if variable else score_name(score, [result]))
+    mark_blocks(axes, result)
 
 
 def draw_line(axes: Axes, time: Vector, values: Vector, **style: object) -> None:

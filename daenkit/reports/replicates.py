@@ -1,4 +1,4 @@
-"""The twins of one set-up, from one file or several, and which of two set-ups is the better."""
+"""The twins of one set-up, from one file or several."""
 
 import logging
 import math
@@ -9,8 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from daenkit.base.arrays import Vector
-from daenkit.reports.comparability import warn_of_unlike
-from daenkit.reports.swept_keys import Variation
 from daenkit.results.reader import Result, warn_of_shared_truth
 
 log = logging.getLogger(__name__)
@@ -23,7 +21,8 @@ class Pool:
     results: Sequence[Result]
 
     @cached_property
-    def _twins(self) -> list[tuple[Result, int]]:
+    def twins(self) -> list[tuple[Result, int]]:
+        """Each as its result and its repeat."""
         twins: dict[tuple[str, int], tuple[Result, int]] = {}
         seeds = {repr(result.config.get("seed")) for result in self.results}
         overlap = len(seeds) < len(self.results)
@@ -47,7 +46,7 @@ class Pool:
 
     @cached_property
     def status(self) -> list[str]:
-        return [result.status[repeat] for result, repeat in self._twins]
+        return [result.status[repeat] for result, repeat in self.twins]
 
     @property
     def lost(self) -> bool:
@@ -61,7 +60,7 @@ class Pool:
     def _values(self, name: str) -> list[float]:
         values = (
             result.per_repeat[name][repeat]
-            for result, repeat in self._twins
+            for result, repeat in self.twins
             if name in result.per_repeat and result.status[repeat] != "blew_up"
         )
         return [value for value in values if not math.isnan(value)]
@@ -86,29 +85,11 @@ class Pool:
         with np.errstate(all="ignore"):
             return float(values.std(ddof=1) / math.sqrt(len(values)))
 
-    def rank(self, score: str, status: Sequence[str] | None = None) -> tuple[float, float, float]:
-        """Lower is better: first the share of twins lost, then of those blown up, then the score.
-
-        The score comes last because it leaves blow-ups out, and so flatters what is unstable.
-        """
-        status, mean = status or self.status, self.mean(score)
-        lost = sum(word != "ok" for word in status) / len(status)
-        return lost, status.count("blew_up") / len(status), math.inf if math.isnan(mean) else mean
-
 
 def default_score(results: Sequence[Result]) -> str:
-    """The RMSE if every result has a truth, and otherwise what all can be judged by."""
-    return "rmse" if all("rmse" in result for result in results) else "innovation_rms"
-
-
-def best_results(variation: Variation, over: Sequence[str]) -> list[Result]:
-    """Of the results that differ only in the keys `over`, and what follows those, the best."""
-    winners = set()
-    for _, rivals in variation.groups([key for key in variation.conditions if key not in over]):
-        score = default_score(rivals)
-        warn_of_unlike(rivals, [score])
-        winners.add(min(_up_to_date(rivals), key=lambda result: Pool([result]).rank(score)))
-    return [result for result in variation.results if result in winners]
+    """The best of the scores that all of `results` can be judged by."""
+    shared = (name for name in ("rmse", "withheld_rms") if all(name in each for each in results))
+    return next(shared, "innovation_rms")
 
 
 def ceiling_of(pools: Sequence[Pool], score: str) -> float:
@@ -121,7 +102,7 @@ def _newest_first(results: Sequence[Result]) -> list[Result]:
     return sorted(results, key=lambda r: -r.path.stat().st_mtime_ns if r.path.exists() else 0)
 
 
-def _up_to_date(results: Sequence[Result]) -> list[Result]:
+def up_to_date(results: Sequence[Result]) -> list[Result]:
     """Without those whose settings were run again later, with other code or input files."""
     newest: dict[str, Result] = {}
     for result in _newest_first(results):

@@ -14,6 +14,7 @@ def run_summary(result: Result) -> str:
     settings, figures, repeats = result.settings, result.per_repeat, len(result.status)
     cycles, seconds = figures["cycles_done"].sum(), figures["seconds"].sum()
     rows = {
+        **_rejections(result),
         **_clips(result),
         "status": status_text(result),
         **_reasons(result),
@@ -24,7 +25,7 @@ def run_summary(result: Result) -> str:
     }
     lines = [f"{name:<11} {text}" for name, text in rows.items()]
     if set(result.status) != {"blew_up"}:
-        lines = [*_aligned(_accuracy(result)), *_estimates(result), *lines]
+        lines = [*_aligned(_accuracy(result)), *_withheld(result), *_estimates(result), *lines]
     return "\n".join([heading(result), *lines])
 
 
@@ -64,6 +65,31 @@ def _scores(result: Result, which: str, reference: str | None) -> list[str]:
         return ["not observed", "", spread]
     rms = _with_error(result, f"innovation_rms{which}")
     return [f"RMS {rms}", f"squared over expected {ratio:.3g}", spread]
+
+
+def _withheld(result: Result) -> list[str]:
+    if "withheld_rms" not in result:
+        return []
+    if math.isnan(result.mean("withheld_rms")):
+        return _aligned([["withheld", "no value after the burn-in"]])
+    count = result.mean("withheld_count") * (result.config["cycles"] - result.config["burn_in"])
+    cells = [
+        f"RMS {_with_error(result, 'withheld_rms')}",
+        f"squared over expected {result.mean('withheld_ratio'):.3g}",
+        f"mean {result.mean('withheld_mean'):.3g}",
+        f"of {count:.0f} value{'s' * (round(count) != 1)}" + " a repeat" * (len(result.status) > 1),
+    ]
+    is_scaled = any(variable.declared for variable in result.model_variables)
+    return _aligned([["withheld", *cells, *["(in scaled units)"] * is_scaled]])
+
+
+def _rejections(result: Result) -> dict[str, str]:
+    pool = Pool([result])
+    count, used = (pool.average(f"total_obs_{name}") for name in ("rejected", "count"))
+    if math.isnan(count):
+        return {}
+    values = f"{count:.7g} of {count + used:.0f} values" + " a repeat" * (len(result.status) > 1)
+    return {"rejected": values + (f" ({100 * count / (count + used):.3g}%)" if count else "")}
 
 
 def _estimates(result: Result) -> list[str]:

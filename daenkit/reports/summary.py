@@ -11,7 +11,8 @@ from daenkit.base.checks import spell
 from daenkit.reports.by_variable import named_columns, named_figure, variables_among
 from daenkit.reports.comparability import warn_of_unlike
 from daenkit.reports.mappings import entry_at
-from daenkit.reports.replicates import Pool, best_results
+from daenkit.reports.ranking import best_results
+from daenkit.reports.replicates import Pool
 from daenkit.reports.swept_keys import Variation, brief, is_number
 from daenkit.results.format import FAULTS
 from daenkit.results.reader import Result
@@ -25,7 +26,7 @@ _LINE = 100
 def figures_of(pool: Pool, named: Sequence[str] = ()) -> dict[str, Any]:
     """The figures of one row, under their names in CSV and JSON. None where there is no number.
 
-    `named` are those wanted of variables and parameters.
+    `named` are those wanted of the `named_columns`.
     """
     figures = {
         "rmse": pool.mean("rmse"),
@@ -75,20 +76,29 @@ def score_table(
     has_truth = ["rmse" in pool.results[0] for pool in pools]
     scores = ["rmse"] * any(has_truth) + ["innovation_rms"] * (innovations or not all(has_truth))
     named = _variable_headings(results, scores, every_variable)
+    unused = [column for column in named_columns(results) if "." not in column]
     warn_of_unlike(results, [*scores, *named])
-    rows = [figures_of(pool, list(named)) for pool in pools]
+    rows = [figures_of(pool, [*named, *unused]) for pool in pools]
     columns = [[key, *(_setting(each, key) for each in settings)] for key in keys]
 
     def add(name: str, form: str, heading: str = "") -> None:
         cells = (_LACKING if row[name] is None else format(row[name], form) for row in rows)
         columns.append([heading or name, *cells])
 
-    for score in scores:
+    def add_score(score: str) -> None:
         add(score, "#.4g")
         if any(row[f"{score}_se"] is not None for row in rows):
             add(f"{score}_se", "#.2g", "+/-")
+
+    for score in scores:
+        add_score(score)
     if "innovation_rms" in scores:
         add("innovation_ratio", "#.3g")
+    if "withheld_rms" in unused:
+        add_score("withheld_rms")
+        add("withheld_ratio", "#.3g")
+    if "obs_rejected" in unused:
+        add("obs_rejected", ".7g")
     add("spread", "#.3g")
     if any(has_truth):
         is_fair = all("crps_fair" in p.results[0] for p in pools if "crps" in p.results[0])

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from daenkit.base.errors import InputError
+from daenkit.reports.ranking import best_of
 from daenkit.reports.replicates import Pool
 from daenkit.reports.swept_keys import OPTIONS, Values, Variation, is_number
 from daenkit.results.reader import Result
@@ -43,10 +44,7 @@ class Layout:
         if ... in rivals and len(rivals) > 1:
             everywhere = rivals.pop(...)
             rivals = {x: everywhere | setups for x, setups in rivals.items()}
-        return {
-            x: min(map(Pool, setups.values()), key=lambda pool: pool.rank(self.score))
-            for x, setups in rivals.items()
-        }
+        return {x: best_of([*map(Pool, each.values())], self.score) for x, each in rivals.items()}
 
     def series(self, results: Sequence[Result]) -> Series:
         """Each line of the figure, with the points that `results` give it; there may be none."""

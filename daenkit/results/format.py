@@ -35,6 +35,8 @@ def by_variable(score: str) -> dict[str, Variable]:
 VARIABLE_SCORES = ("rmse", "rmse_reference", "spread", "innovation_rms", "innovation_ratio")
 LABELS = ("variable", "parameter")
 """The axes whose values are names."""
+OBSERVED = ("obs", "withheld", "rejected")
+"""What may become of an observation. Each kind has a `_value`, an `_index` and a `_position`."""
 
 _ESTIMATE = ("repeat", "cycle", "parameter")
 _FIELD = ("repeat", "cycle", "state")
@@ -68,6 +70,11 @@ VARIABLES = {
     "withheld_count": trace("observations withheld"),
     "withheld_value": Variable(_OBS, "observed values that the filter never saw"),
     "withheld_index": Variable(_OBS, "state variable nearest each of those; -1 if none", "<i8"),
+    "withheld_position": Variable((*_OBS, "axis"), "places of those, in grid points"),
+    "rejected_value": Variable(_OBS, "observed values that obs.reject dropped"),
+    "rejected_index": Variable(_OBS, "state variable nearest each of those; -1 if none", "<i8"),
+    "rejected_position": Variable((*_OBS, "axis"), "places of those, in grid points"),
+    "rejected_innovation": Variable(_OBS, "those less the forecast, in the innovations' units"),
     "point_is_sea": Variable(("point",), "1 for each point of the grid, or 0 on land", "<i8"),
     "point_place": Variable(("coordinate", "point"), "coordinates that the axes do not give"),
     "clipped": trace("numbers of the members and estimates that were moved onto a bound"),

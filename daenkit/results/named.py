@@ -2,8 +2,7 @@
 
 import functools
 import json
-import math
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import h5py
 import numpy as np
@@ -11,6 +10,9 @@ import numpy as np
 from daenkit.base.arrays import Vector
 from daenkit.results.format import VARIABLE_SCORES
 from daenkit.results.quick_reads import last_cycle, numbers, text_attribute
+
+if TYPE_CHECKING:
+    from daenkit.models.grid import Grid
 
 
 class ModelVariable(NamedTuple):
@@ -26,12 +28,11 @@ class ModelVariable(NamedTuple):
     """Whether the user listed it in `model.variables`, so that it is scaled and judged."""
     scale: float = 1.0
 
-    def layers_on(self, grid: dict[str, Any]) -> int:
+    def layers_on(self, grid: "Grid") -> int:
         """How many whole layers of a result's `grid` it fills; 0 if it is no field."""
-        points = math.prod(grid["shape"])
-        is_inside = grid["spatial"] and self.start + self.size <= grid["layers"] * points
-        is_whole = not (self.start % points or self.size % points)
-        return self.size // points if is_inside and is_whole else 0
+        is_inside = grid.spatial and self.start + self.size <= grid.field_size
+        is_whole = not (self.start % grid.points or self.size % grid.points)
+        return self.size // grid.points if is_inside and is_whole else 0
 
     def with_units(self, text: str, gap: str = " ") -> str:
         units = "".join(c if c.isprintable() else "?" for c in self.units)

@@ -25,6 +25,9 @@ from daenkit.results.quick_reads import numbers, text_attribute, whole_attribute
 if TYPE_CHECKING:
     import xarray
 
+    from daenkit.inputs.times import Clock
+    from daenkit.models.grid import Grid
+
 log = logging.getLogger(__name__)
 
 _PER_REPEAT = ("seconds", "model_seconds", "model_runs", "cycles_done")
@@ -88,12 +91,28 @@ class Result:
         flat = flatten(self.config)
         return {k.removesuffix(".name"): v for k, v in flat.items() if not k.endswith("_target_")}
 
+    @functools.cached_property
+    def grid(self) -> "Grid":
+        """That of its model, with any coordinates and land."""
+        from daenkit.results.places import stored_grid
+
+        with _opened(self.path) as file:
+            return stored_grid(file)
+
+    @functools.cached_property
+    def clock(self) -> "Clock | None":
+        """`clock.dates(result["time"])` are the dates of its cycles. None if they have none."""
+        from daenkit.results.clock import stored_clock
+
+        with _opened(self.path) as file:
+            return stored_clock(Attributes(file.attrs).get("clock", ""), self.config)
+
     def to_xarray(self) -> "xarray.Dataset":
         """Every variable, in memory, with the states on their grid and the cycles' times."""
         from daenkit.results.dataset import dataset_of
 
         with _opened(self.path) as file:
-            return dataset_of(file, self.variables | self.labels, self.model_variables)
+            return dataset_of(file, self)
 
     def mean(self, score: str) -> float:
         """The time mean of a score, averaged over the repeats that did not blow up; else NaN.
@@ -142,6 +161,9 @@ def open_result(path: str | os.PathLike[str]) -> Result:
             raise InputError(f"{path} is unfinished. Run its command again.")
         wanted = [name for name in names if name.startswith("mean_")] + list(_PER_REPEAT)
         per_repeat = {name: numbers(file, name, (len(status),)) for name in wanted}
+        if "obs_rejected" in names:
+            for name in ("obs_rejected", "obs_count"):
+                per_repeat[f"total_{name}"] = np.nansum(file[name][()], axis=1)
         made_by, labels = text_attribute(file, "daenkit_version"), names & set(LABELS)
         named: tuple[ModelVariable, ...] = ()
         if "variable" in labels:

@@ -15,8 +15,12 @@ import numpy as np
 
 from daenkit.base.machine import in_units
 from daenkit.base.running_code import OWN_CODE
+from daenkit.base.settings import late_value
 from daenkit.base.version import VERSION
+from daenkit.inputs.times import Clock
+from daenkit.models.forcings import forcings_clock
 from daenkit.models.model import variables_of
+from daenkit.results.clock import clock_text, stored_clock
 from daenkit.results.format import (
     FORMAT_VERSION,
     VARIABLE_SCORES,
@@ -37,7 +41,8 @@ log = logging.getLogger(__name__)
 
 STATE_FIELDS = ("truth", "analysis_mean", "forecast_mean", "analysis_variance")
 OBS_FIELDS = ("obs_value", "obs_sigma", "obs_index", "obs_position")
-WITHHELD_FIELDS = ("withheld_value", "withheld_index")
+WITHHELD_FIELDS = ("withheld_value", "withheld_index", "withheld_position")
+REJECTED_FIELDS = ("rejected_value", "rejected_index", "rejected_position", "rejected_innovation")
 PARAMETER_FIELDS = ("parameter_mean", "parameter_variance")
 _ALWAYS = (
     "time",
@@ -102,6 +107,9 @@ def _streamed(
     if experiment.save.fields:
         names += [*STATE_FIELDS[0 if experiment.has_truth else 1 :], *OBS_FIELDS]
         names += WITHHELD_FIELDS * columns.has_withheld
+    if late_value(experiment.obs, "reject"):
+        # A fair ranking needs the innovations, whether or not the fields are wanted.
+        names += REJECTED_FIELDS if experiment.save.fields else ["rejected_innovation"]
     if sizes["member"] and experiment.save.ensemble_cycles(experiment.cycles):
         names += ["ensemble"]
     elif not sizes["member"] and experiment.save.ensembles not in ("last", "none"):
@@ -173,6 +181,7 @@ def attributes_of(experiment: Experiment, command: str, reasons: list[str]) -> d
         ),
         "parameters": json.dumps([_entry(parameter) for parameter in experiment.parameters]),
         **({"geometry": json.dumps(grid.geometry.outline())} if grid.geometry else {}),
+        **({"clock": clock_text(clock)} if (clock := _clock_of(experiment)) else {}),
         "grid": json.dumps(
             {
                 name: getattr(grid, name)
@@ -180,6 +189,19 @@ def attributes_of(experiment: Experiment, command: str, reasons: list[str]) -> d
             }
         ),
     }
+
+
+def _clock_of(experiment: Experiment) -> Clock | None:
+    """A run that goes on from another counts its times from the same start."""
+    model, earlier = experiment.model, experiment.prior.earlier
+    clocks = (
+        experiment.obs.clock,
+        getattr(model, "clock", None),
+        forcings_clock(model),
+        earlier and stored_clock(earlier.clock, earlier.config),
+    )
+    # A user's model or network may mean something else by `clock`.
+    return next((clock for clock in clocks if isinstance(clock, Clock)), None)
 
 
 def _entry(part: Any) -> dict[str, Any]:

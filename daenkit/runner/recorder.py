@@ -15,6 +15,7 @@ from daenkit.results.writer import Draft, missing_value
 from daenkit.runner.layout import (
     OBS_FIELDS,
     PARAMETER_FIELDS,
+    REJECTED_FIELDS,
     STATE_FIELDS,
     WITHHELD_FIELDS,
     true_parameters,
@@ -38,7 +39,13 @@ class Recorder:
         self._scores = np.empty((self._length, scorer.width))
         self._fields: dict[str, Array] = {
             name: np.empty((self._length, *draft.shape(name)[2:]), VARIABLES[name].dtype)
-            for name in (*STATE_FIELDS, *OBS_FIELDS, *WITHHELD_FIELDS, *PARAMETER_FIELDS)
+            for name in (
+                *STATE_FIELDS,
+                *OBS_FIELDS,
+                *WITHHELD_FIELDS,
+                *REJECTED_FIELDS,
+                *PARAMETER_FIELDS,
+            )
             if name in draft
         }
         self._by_variable = {
@@ -56,6 +63,8 @@ class Recorder:
             cycle = restated(cycle, self.scorer.problem)
         if "analysis_mean" in self._fields:
             self._keep_fields(cycle, row)
+        if "rejected_innovation" in self._fields:
+            self._keep_unused(REJECTED_FIELDS, row, *cycle.datum.observation.outliers or ())
         if "parameter_mean" in self._fields:
             last = np.array([getattr(cycle.analysis, name) for name in PARAMETER_FIELDS])
             self._fields["parameter_mean"][row], self._fields["parameter_variance"][row] = last
@@ -142,12 +151,21 @@ class Recorder:
         if self._instruments[row] is not observation.identity:
             self._keep_instruments(observation, row)
         fields["obs_value"][row, : observation.size] = observation.values
-        if (withheld := observation.withheld) is not None:
-            for name, values in zip(
-                WITHHELD_FIELDS, (withheld.values, withheld.operator.indices), strict=True
-            ):
-                fields[name][row] = missing_value(fields[name].dtype)
-                fields[name][row, : withheld.size] = values
+        if observation.withheld is not None:
+            self._keep_unused(WITHHELD_FIELDS, row, observation.withheld)
+
+    def _keep_unused(
+        self, names: tuple[str, ...], row: int, unused: Observation | None = None, *more: Array
+    ) -> None:
+        """`names` are those of its values, indices and positions, and then of `more`."""
+        columns = (
+            (unused.values, unused.operator.indices, unused.positions, *more) if unused else ()
+        )
+        for k, name in enumerate(names):
+            if (field := self._fields.get(name)) is not None:
+                field[row] = missing_value(field.dtype)
+                if unused:
+                    field[row, : unused.size] = columns[k]
 
     def _keep_instruments(self, observation: Observation, row: int) -> None:
         """A row keeps these from block to block, for as long as the network stays the same."""

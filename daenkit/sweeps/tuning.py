@@ -7,11 +7,14 @@ from collections.abc import Callable, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+import numpy as np
+
 from daenkit.base.errors import InputError, did_you_mean
-from daenkit.base.settings import Component, schema_of
+from daenkit.base.settings import Component, late_value, schema_of
 from daenkit.models.model import variables_of
 from daenkit.reports.comparability import warn_of_unlike
 from daenkit.reports.contests import Candidate, Choice, Contest, contests
+from daenkit.reports.ranking import FILTER_SIDE, changes_data, different_data
 from daenkit.reports.swept_keys import brief, label
 from daenkit.results.reader import Result
 from daenkit.sweeps.plan import Job, Plan
@@ -25,23 +28,27 @@ Run = Callable[[Plan], SweepReport]
 
 LEAST_FRESH_TWINS = 3
 _SET_THE_TASK = ("model", "model.*", "K", "obs", "obs.*", "truth.*", "cycles", "burn_in")
-_SCORES = {"rmse": "rmse", "innovations": "innovation_rms", "innovation_rms": "innovation_rms"}
+_SCORES = {
+    "rmse": "rmse",
+    **dict.fromkeys(("innovations", "innovation_rms"), "innovation_rms"),
+    **dict.fromkeys(("withheld", "withheld_rms"), "withheld_rms"),
+}
 
 
 def tune(
     plan: Plan, by: str | None, each: Sequence[str], fresh: int | None, run: Run
 ) -> tuple[list[Choice], int]:
     """A choice for each combination of the keys `each`, and the exit status."""
-    truths, is_noisy, score = [], False, ""
+    truths, is_noisy, withholds, score = [], False, True, ""
     for job in plan.jobs:
         experiment = from_config(job.config)
         score = _score(by, experiment) if by else ""
         truths.append(experiment.has_truth)
         is_noisy |= experiment.has_truth and experiment.truth.noise_added > 0
-    score = score or ("rmse" if all(truths) else "innovation_rms")
-    _check_keys(
-        plan, each, _SET_THE_TASK * any(truths) + ("model_error", "model_error.*") * is_noisy
-    )
+        withholds &= bool(late_value(experiment.obs, "withhold"))
+    score = score or ("rmse" if all(truths) else "withheld_rms" if withholds else "innovation_rms")
+    task = _SET_THE_TASK * any(truths) + ("model_error", "model_error.*") * is_noisy
+    _check_keys(plan, each, task, score, any(truths))
     report = run(plan)
     if not report.results:
         return [], report.exit_status
@@ -69,15 +76,25 @@ def tune(
 def _score(by: str, experiment: Experiment) -> str:
     """The score that `--by` asks for, if the result of `experiment` will have it."""
     kind, dot, name = by.partition(".")
-    if kind not in _SCORES or (dot and not name):
+    if kind not in _SCORES or (dot and (not name or kind.startswith("withheld"))):
         raise InputError(
-            f"--by {by} is not a score to pick by. Give rmse or innovations, or for one variable "
-            "rmse.NAME or innovations.NAME."
+            f"--by {by} is not a score to pick by. Give rmse, withheld or innovations, or for one "
+            "variable rmse.NAME or innovations.NAME."
         )
     if kind == "rmse" and not experiment.has_truth:
         raise InputError(
             f"--by {by} needs a truth, and real observations have none. "
             f"Use --by innovations{dot}{name}."
+        )
+    if kind.startswith("withheld") and not late_value(experiment.obs, "withhold"):
+        raise InputError(
+            f"--by {by} scores on observations that the filter never saw, and none is kept from "
+            "it. Add obs.withhold=0.2, or use --by innovations."
+        )
+    if name and kind != "rmse" and late_value(experiment.obs, "reject"):
+        raise InputError(
+            f"--by {by} leaves out what obs.reject drops, so rejecting more would win. Use --by "
+            "innovations, which counts it, or --by withheld."
         )
     if name:
         variables = variables_of(experiment.model)
@@ -90,7 +107,9 @@ def _score(by: str, experiment: Experiment) -> str:
     return _SCORES[kind] + dot + name
 
 
-def _check_keys(plan: Plan, each: Sequence[str], task: Sequence[str]) -> None:
+def _check_keys(
+    plan: Plan, each: Sequence[str], task: Sequence[str], score: str, is_twin: bool
+) -> None:
     """`task` has the patterns of the keys that change the truth or the data."""
     swept = list(dict.fromkeys(key for job in plan.jobs for key in job.swept if key != "seed"))
     for key in each:
@@ -104,7 +123,10 @@ def _check_keys(plan: Plan, each: Sequence[str], task: Sequence[str]) -> None:
             "as in beta=0.01,0.03,0.1."
         )
     for key in tuned:
-        if key != "obs.assume_diagonal" and any(fnmatchcase(key, p) for p in task):
+        if changes_data(key, score, is_twin):
+            raise different_data(score, f"{key} differs", f"Add --each {key}")
+    for key in tuned:
+        if key not in FILTER_SIDE and any(fnmatchcase(key, p) for p in task):
             log.warning(
                 "%s changes the twin itself, so its best value may only be the easiest task. "
                 "Add --each %s to tune for each value.",
@@ -120,6 +142,9 @@ def _warn(contest: Contest, score: str) -> None:
         name = score.partition(".")[2]
         log.error("%s has no observation to be scored by%s. Pick by another variable.", name, where)
         return
+    if winner is None and score == "withheld_rms" and any(p.mean("spread") >= 0 for p in pools):
+        log.error("no value was withheld after the burn-in%s. Raise obs.withhold.", where)
+        return
     if winner is None:
         log.error("every candidate%s blew up or has no score. Try other values.", where)
         return
@@ -131,6 +156,9 @@ def _warn(contest: Contest, score: str) -> None:
     rival = min(contest.candidates, key=lambda candidate: candidate.score)
     if rival.score < winner.score:
         log.info("%s has a lower mean, but lost more repeats.", label(rival.values))
+    lowest = min(contest.candidates, key=lambda c: np.nan_to_num(c.pool.mean(score), nan=np.inf))
+    if lowest.score > winner.score and lowest.pool.mean(score) < winner.pool.mean(score):
+        log.info("%s has a lower mean only as it rejected more.", label(lowest.values))
     for key, side in contest.edges(winner).items():
         if key not in contest.within and not _at_limit(winner, key):
             log.warning(

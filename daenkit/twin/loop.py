@@ -115,7 +115,7 @@ def _screened(datum: Datum, forecast: Belief, problem: Problem, limit: float) ->
     observation = problem.observed(datum.observation, forecast)
     mean, variance = forecast.predict(observation.operator)
     is_far = (observation.values - mean) ** 2 > limit**2 * (variance + observation.error.diagonal)
-    return datum._replace(observation=without(datum.observation, is_far))
+    return datum._replace(observation=without(datum.observation, is_far, observation.values - mean))
 
 
 def _analyse(method: Filter, belief: Belief, observation: Observation, problem: Problem) -> Belief:

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import daenkit as dk
-from daenkit.reports import plot_fields, plot_traces
+from daenkit.reports import plot_traces, rulers
 from daenkit.reports.plot_run import run_figure
 
 from support import configured, linear_twin
@@ -65,7 +65,7 @@ def test_a_few_variables_are_drawn_as_curves(tmp_path):
 
 def test_long_runs_and_big_states_are_read_only_in_part(tmp_path, monkeypatch):
     result = on_grid(dk.Grid.ring(20), tmp_path, cycles=103)
-    monkeypatch.setattr(plot_fields, "MOST_PIXELS", 5)
+    monkeypatch.setattr(rulers, "MOST_PIXELS", 5)
     monkeypatch.setattr(plot_traces, "MOST_POINTS", 21)
     monkeypatch.setattr(plot_traces, "_NUMBERS_A_READ", 30)
     rmse, sizes, read = result["rmse"][0], [], dk.Result.read

@@ -10,7 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from reading import header
 
-from daenkit.reports.replicates import Pool, best_results
+from daenkit.reports.ranking import best_results
+from daenkit.reports.replicates import Pool
 from daenkit.reports.summary import summary_csv, summary_json, summary_table
 from daenkit.reports.swept_keys import Variation
 

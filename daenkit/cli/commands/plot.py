@@ -30,7 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--score",
         metavar="NAME",
-        help="a sweep's y axis, such as spread or rmse.h (default: rmse, else innovation_rms)",
+        help="a sweep's y axis, such as spread or rmse.h (default: rmse, else withheld_rms, "
+        "else innovation_rms)",
     )
     parser.add_argument(
         "--cost", choices=("model_runs", "seconds"), help="default: model_runs if they differ"

@@ -2,7 +2,7 @@
 
 Scores are time means after the burn-in, averaged over the repeats that did not blow up; +/- is
 their standard error. model_runs and seconds are those of one repeat. rmse.NAME is the error of one
-variable, in its own units.
+variable, in its own units. obs_rejected counts the values that one repeat dropped in all cycles.
 
 examples:
   daenkit summary outputs/sweep

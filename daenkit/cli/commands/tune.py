@@ -25,7 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--by",
         metavar="SCORE",
-        help="rmse (the default, given a truth) or innovations; rmse.NAME picks by one variable",
+        help="rmse (the default, given a truth), withheld (else, given obs.withhold) or "
+        "innovations; rmse.NAME picks by one variable",
     )
     add_keys(parser, "--each", "pick a best for each value of KEY, not among them")
     parser.add_argument(

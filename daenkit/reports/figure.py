@@ -12,7 +12,7 @@ from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure, FigureBase, SubFigure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import Formatter, FuncFormatter, LogLocator, NullFormatter
 
 from daenkit.base.arrays import Vector
 from daenkit.reports.by_variable import variables_among
@@ -52,6 +52,15 @@ class Sheet(Figure):
         return buffer.getvalue()
 
 
+class InFull(Formatter):
+    """Ticks without an offset or a common factor, which would stand where the title is."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        low, high = self.axis.get_view_interval() if self.axis else (0, 0)
+        is_zero = abs(x) < 1e-9 * abs(high - low)  # But for rounding.
+        return self.fix_minus(f"{0 if is_zero else x:.8g}")
+
+
 def new_figure(
     rows: int = 1, columns: int = 1, size: tuple[float, float] = (6.4, 4.2), **options: Any
 ) -> tuple[Figure, Any]:
@@ -77,8 +86,7 @@ def new_tiles(figure: FigureBase, count: int) -> list[Axes]:
     tiles = list(new_panels(figure, rows, columns).flat)
     for axes in tiles:
         axes.locator_params(axis="x", nbins=10 // columns + 1)
-        # A common factor would stand above the axis, where the title is.
-        axes.yaxis.set_major_formatter("{x:.8g}")
+        axes.yaxis.set_major_formatter(InFull())
     for spare in tiles[count:]:
         spare.remove()
     return tiles[:count]

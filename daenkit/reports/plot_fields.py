@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
 from daenkit.base.arrays import Array
-from daenkit.reports.figure import add_legend, literal, new_panels
+from daenkit.reports.figure import InFull, add_legend, literal, new_panels
 from daenkit.reports.map_frames import Colours, MapFrame, frame_of
 from daenkit.reports.observed import MARKS, observed_in
 from daenkit.reports.rulers import Ruler, counting, edges_of, ruler_along, thinned
@@ -30,7 +30,7 @@ _LAND = "0.8"
 class Panel(NamedTuple):
     title: str
     values: Array
-    """With the layers of its variable along the first axis."""
+    """Of one row, or of several along the first axis."""
     colours: Colours
 
 
@@ -43,8 +43,10 @@ class Fields:
         self._map = frame_of(result.grid)
         history = 0.85 if len(parts) < 3 else 0.45
         aspects = [f.aspect if (f := self._frame(part)) else history for part in parts]
-        self._heights = [0.8 + 2.7 * np.clip(np.nan_to_num(a, nan=0.7), *_ASPECTS) for a in aspects]
-        self.height = sum(self._heights) + 0.25 * bool(self._map)
+        self._heights = [
+            0.95 + 2.7 * np.clip(np.nan_to_num(a, nan=0.7), *_ASPECTS) for a in aspects
+        ]
+        self.height = sum(self._heights) + 0.6 * bool(self._map)
         """In inches."""
 
     def _frame(self, part: Part) -> MapFrame | None:
@@ -52,12 +54,15 @@ class Fields:
 
     def draw(self, figure: SubFigure) -> None:
         shared = {"sharex": "row", "sharey": "row", "height_ratios": self._heights}
-        rows = iter(new_panels(figure, len(self.parts), 3, **shared))
-        for variable in dict.fromkeys(part.variable for part in self.parts):
-            layers = [part for part in self.parts if part.variable == variable]
-            panels = self._panels(layers)
-            for layer, (part, row) in enumerate(zip(layers, rows, strict=False)):
-                self._draw_row(row, part, [p._replace(values=p.values[layer]) for p in panels])
+        rows = dict(zip(self.parts, new_panels(figure, len(self.parts), 3, **shared), strict=True))
+        for kind in dict.fromkeys(part.kind for part in self.parts):
+            alike = [part for part in self.parts if part.kind == kind]
+            panels = self._panels(alike)
+            for k, part in enumerate(alike):
+                self._draw_row(rows[part], part, [p._replace(values=p.values[k]) for p in panels])
+        if frame := next(filter(None, map(self._frame, self.parts)), None):
+            when = [f"maps at {time_text(self.result, self.cycles - 1)}", frame.remark]
+            figure.suptitle(literal(", ".join(filter(None, when))), size=10)
         add_legend(figure, figure.axes, "lower")
 
     def _draw_row(self, row: Any, part: Part, panels: list[Panel]) -> None:
@@ -83,9 +88,7 @@ class Fields:
             bar = row[0].figure.colorbar(
                 images[column], ax=row[column], pad=0.03, aspect=28, extend=extend
             )
-            # An offset or a common factor would stand above the bar, where the title is.
-            if not 1e-3 < (size := max(abs(low), abs(high))) < 1e5 or high - low < 1e-2 * size:
-                bar.ax.yaxis.set_major_formatter("{x:.8g}")
+            bar.ax.yaxis.set_major_formatter(InFull())
 
     def _ruler(self, part: Part) -> Ruler:
         return ruler_along(self.result.grid, 0) if part.is_field else counting("index", part.size)
@@ -112,7 +115,6 @@ class Fields:
         ]
         for axes in row:
             axes.locator_params(axis="x", nbins=4)
-        for axes in row:
             mark_time(axes, self.result)
         ruler.mark(row[0].yaxis)
         row[0].set_ylabel(ruler.label)
@@ -121,9 +123,8 @@ class Fields:
     def _draw_maps(self, row: Any, part: Part, panels: list[Panel], frame: MapFrame) -> list[Any]:
         images = [frame.paint(a, p.values, p.colours) for a, p in zip(row, panels, strict=True)]
         self._mark_observations(row[2], part, frame)
-        when = ", ".join(filter(None, [time_text(self.result, self.cycles - 1), frame.remark]))
-        for axes, remark in zip(row, ("", f"\n{literal(when)}", ""), strict=True):
-            axes.set_xlabel(frame.x.label + remark)
+        for axes in row:
+            axes.set_xlabel(frame.x.label)
             axes.set_aspect(frame.stretch if _ASPECTS[0] <= frame.aspect <= _ASPECTS[1] else "auto")
         frame.x.mark(row[0].xaxis)
         frame.y.mark(row[0].yaxis)
@@ -143,15 +144,15 @@ class Fields:
                 size = MARKS[kind]["ms"] * min(1, math.sqrt(_MOST_DOTS / len(positions)))
                 axes.plot(*frame.located(positions), ls="", **MARKS[kind] | {"ms": size})
 
-    def _panels(self, layers: list[Part]) -> list[Panel]:
-        """The layers of a variable share their colours."""
+    def _panels(self, alike: list[Part]) -> list[Panel]:
+        """Those of parts of one kind, which share their colours."""
 
         def read(name: str) -> Array:
-            return np.array([self._read(name, layer) for layer in layers])
+            return np.array([self._read(name, part) for part in alike])
 
         # The first cycles, far from the truth, would else wash out all the errors that follow.
         settled = min(self.result.config["burn_in"], self.cycles // 2) // thinned(self.cycles).step
-        first = layers[0]
+        first = alike[0]
         return _panels(first, read, "truth" in self.result, 0 if self._frame(first) else settled)
 
 

@@ -8,7 +8,7 @@ from matplotlib.figure import SubFigure
 
 from daenkit.base.arrays import Vector
 from daenkit.reports.comparability import observes_the_state
-from daenkit.reports.figure import COLOURS, Row, add_legend, literal, new_panels
+from daenkit.reports.figure import COLOURS, InFull, Row, add_legend, literal, new_panels
 from daenkit.reports.observed import MARKS, observed_in, stations
 from daenkit.reports.plot_fields import Fields, usual_range, widened
 from daenkit.reports.state_parts import Part, parts_of, station_at
@@ -36,7 +36,7 @@ def state_rows(result: Result, repeat: int, most: int) -> list[Row]:
         curves = Curves(result, repeat, numbers)
         if is_real and images:
             curves.add_stations()
-        rows += [Row(0.9 + 1.3 * len(curves.parts), curves.draw)] * bool(curves.parts)
+        rows += [Row(max(2.9, 0.9 + 1.3 * len(curves.parts)), curves.draw)] * bool(curves.parts)
     return rows
 
 
@@ -61,7 +61,7 @@ class Curves:
 
     def draw(self, figure: SubFigure) -> None:
         ratios = [1.6 if "truth" in self.result else 2.4, 1]
-        rows = new_panels(figure, len(self.parts), 2, sharex=True, width_ratios=ratios)
+        rows = new_panels(figure, len(self.parts), 2, sharex="col", width_ratios=ratios)
         for part, (state, error) in zip(self.parts, rows, strict=True):
             self._draw_part(part, state, error)
         add_legend(figure, rows.flat, "upper")
@@ -69,7 +69,7 @@ class Curves:
         for bottom in rows[-1]:
             mark_time(bottom, self.result, remark)
         for axes in rows.flat:
-            axes.yaxis.set_major_formatter("{x:.8g}")
+            axes.yaxis.set_major_formatter(InFull())
 
     def _draw_part(self, part: Part, state: Axes, error: Axes) -> None:
         result, time, period = self.result, self.time, part.variable.period

@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from daenkit.base.arrays import Array, Vector
 from daenkit.models.grid import Grid
-from daenkit.reports.figure import literal
+from daenkit.reports.figure import InFull, literal
 
 MOST_PIXELS = 600
 """Along a side of an image. Beyond that, every n-th point or cycle is drawn."""
@@ -51,9 +51,7 @@ class Ruler:
         return dataclasses.replace(self, limits=(values.min(), values.max()))
 
     def text_at(self, point: int) -> str:
-        return self.text(self.values[point])
-
-    def text(self, value: float) -> str:
+        value = self.values[point]
         if self.kind in _NAMES:
             return degrees(self.kind, value)
         return f"{self.name} {value:.6g} {self.units}".strip()
@@ -73,8 +71,7 @@ class Ruler:
                 4 if is_x else "auto", steps=[1, 2, 5, 10], integer=self.kind == "count"
             )
             axis.set_major_locator(bins)
-            # An offset or a common factor would stand where the title or the label is.
-            axis.set_major_formatter("{x:.8g}")
+            axis.set_major_formatter(InFull())
 
     @property
     def label(self) -> str:

@@ -1,7 +1,8 @@
 """Axes of time. They hold model times, and show dates of any calendar if the result has a clock."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,8 @@ _STEPS = [
     *(n * DAY for n in (1, 2, 3, 5, 7, 14, 21)),
 ]
 _MONTHS = [1, 2, 3, 4, 6, *(12 * n * 10**k for k in range(6) for n in (1, 2, 5))]
-_POINTS_A_CHARACTER = 7
+_POINTS_A_CHARACTER = 5.2
+_TYPE_SIZE = 8.5
 
 
 def mark_time(axes: Axes, result: Result, remark: str = "") -> None:
@@ -29,6 +31,7 @@ def mark_time(axes: Axes, result: Result, remark: str = "") -> None:
     if clock := result.clock:
         axes.xaxis.set_major_locator(_DateLocator(axes, clock))
         axes.xaxis.set_major_formatter(_DateFormatter(clock))
+        axes.tick_params(axis="x", labelsize=_TYPE_SIZE)
         is_usual = clock.calendar in ("proleptic_gregorian", "standard")
         name = "date" if is_usual else f"date, {clock.calendar} calendar"
     axes.set_xlabel(name + f" ({remark})" * bool(remark))
@@ -48,23 +51,34 @@ class _DateLocator(Locator):
         self.axes, self.clock = axes, clock
 
     def __call__(self) -> Any:
+        room = 72 * self.axes.bbox.width / self.axes.figure.dpi / _POINTS_A_CHARACTER
+        finer = None
+        for count, characters, ticks in self._choices():
+            if count * characters <= room:
+                found = ticks()
+                if not len(found) and finer:  # A narrow axis still gets one.
+                    found = finer()[:1]
+                return self.clock.unit.between(self.clock.start, found) if len(found) else []
+            finer = ticks
+        return []
+
+    def _choices(self) -> Iterator[tuple[float, int, Callable[[], Array]]]:
+        """For ever longer steps: how many the axis spans, the room a label needs, and the ticks."""
         clock, origin = self.clock, date_of("0001-01-01", self.clock.calendar)
         times = np.sort(self.axes.get_xlim())
         if clock.calendar in ("standard", "julian"):  # They have no year 0.
             times = np.maximum(times, clock.unit.between(clock.start, ticks_of([origin])))
         low, high = clock.unit.after(clock.start, times).tolist()
-        room = 72 * self.axes.bbox.width / self.axes.figure.dpi / _POINTS_A_CHARACTER
-        for step in _STEPS:
-            if (high - low) / step <= room / 13:
-                return self._times(step * np.arange(-(-low // step), high // step + 1))
         first, last = 12 + months_after(origin, np.array([low, high]))
-        fitting = (n for n in _MONTHS if (last - first) / n <= room / (10 if n % 12 else 7))
-        step = next(fitting, _MONTHS[-1])
-        months = step * np.arange(math.ceil(first / step), math.floor(last / step) + 1)
-        return self._times(after_months(origin, months - 12.0) if len(months) else months)
 
-    def _times(self, ticks: Array) -> Array:
-        return self.clock.unit.between(self.clock.start, ticks) if len(ticks) else ticks
+        def month_starts(step: int) -> Array:
+            months = step * np.arange(math.ceil(first / step), math.floor(last / step) + 1)
+            return after_months(origin, months - 12.0) if len(months) else months
+
+        for step in _STEPS:
+            yield (high - low) / step, 14, partial(np.arange, low + -low % step, high + 1, step)
+        for step in _MONTHS:
+            yield (last - first) / step, 10 if step % 12 else 8, partial(month_starts, step)
 
 
 class _DateFormatter(Formatter):

@@ -73,7 +73,7 @@ def best_results(variation: Variation, over: Sequence[str]) -> list[Result]:
 
 
 def changes_data(key: str, score: str, is_twin: bool) -> bool:
-    """Whether `key` changes the observations that `score` is of."""
+    """Whether `key` changes the observations that `score` is of. A twin makes its own up."""
     if score != "withheld_rms":
         return score.startswith("innovation_rms") and key in ("obs.keep", "obs.withhold")
     harmless = FILTER_SIDE + (() if is_twin else _ERRORS + _OPERATOR)
@@ -100,7 +100,7 @@ def _matches(key: str, patterns: Sequence[str]) -> bool:
 
 def _require_same_settings(pools: Sequence[Pool], score: str) -> None:
     first, *others = (pool.results[0].settings for pool in pools)
-    is_twin = "rmse" in pools[0].results[0]
+    is_twin = "rmse" in pools[0].results[0] and first.get("obs") != "file"
     for other in others:
         for key in sorted(first.keys() | other.keys()):
             if first.get(key) != other.get(key) and changes_data(key, score, is_twin):

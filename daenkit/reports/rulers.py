@@ -63,8 +63,8 @@ class Ruler:
         axes.set(**{"xlim" if is_x else "ylim": self.limits[:: -1 if is_down and not is_x else 1]})
         if self.kind in _NAMES:
             is_wide = np.ptp(self.limits) > 20
-            steps = [1, 1.5, 2, 3, 4.5, 6, 9, 10] if is_wide else [1, 2, 5, 10]
-            axis.set_major_locator(MaxNLocator(4 if is_x else "auto", steps=steps))
+            steps = [1, 1.5, 2, 3, 6, 10] if is_wide else [1, 2, 5, 10]
+            axis.set_major_locator(MaxNLocator(4 + is_wide if is_x else "auto", steps=steps))
             axis.set_major_formatter(FuncFormatter(functools.partial(degrees, self.kind)))
         else:
             bins = MaxNLocator(

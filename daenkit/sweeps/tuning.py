@@ -21,6 +21,7 @@ from daenkit.sweeps.plan import Job, Plan
 from daenkit.sweeps.sweep import SweepReport
 from daenkit.twin.experiment import Experiment
 from daenkit.twin.plain_config import from_config, to_config
+from daenkit.twin.status import LOST_INNOVATION_RATIO
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +49,8 @@ def tune(
         withholds &= bool(late_value(experiment.obs, "withhold"))
     score = score or ("rmse" if all(truths) else "withheld_rms" if withholds else "innovation_rms")
     task = _SET_THE_TASK * any(truths) + ("model_error", "model_error.*") * is_noisy
-    _check_keys(plan, each, task, score, any(truths))
+    is_twin = any(truths) and any(job.config["obs"]["name"] != "file" for job in plan.jobs)
+    _check_keys(plan, each, task, score, is_twin)
     report = run(plan)
     if not report.results:
         return [], report.exit_status
@@ -152,6 +154,15 @@ def _warn(contest: Contest, score: str) -> None:
         log.warning(
             "every candidate%s diverged, blew up or was far off in some repeat. Try other values.",
             where,
+        )
+    if (
+        score == "withheld_rms"
+        and (ratio := winner.pool.mean("withheld_ratio")) > LOST_INNOVATION_RATIO
+    ):
+        log.warning(
+            "the squared misfits of the withheld values%s are %.3g times their expected size. "
+            "obs.reject does not screen them, so look for spikes, which would decide the choice.",
+            *(where, ratio),
         )
     rival = min(contest.candidates, key=lambda candidate: candidate.score)
     if rival.score < winner.score:

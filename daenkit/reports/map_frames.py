@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,16 +11,12 @@ from matplotlib.collections import PolyCollection
 from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.models.geometry import Geometry
 from daenkit.models.grid import Grid
+from daenkit.reports.panels import Colours
 from daenkit.reports.rulers import Ruler, edges_of, ruler_along, ruler_of, thinned
 from daenkit.results.places import point_numbers
 
 _MOST_CELLS = 250
 """Along a side of a curvilinear map, whose cells are drawn one by one."""
-
-
-class Colours(NamedTuple):
-    cmap: str
-    clim: tuple[float, float]
 
 
 class MapFrame(ABC):
@@ -68,7 +64,7 @@ class MapFrame(ABC):
 def frame_of(grid: Grid) -> MapFrame | None:
     """None for a grid that is no more than a line."""
     geometry = grid.geometry
-    if geometry and geometry.is_scattered:
+    if geometry and geometry.is_scattered and geometry.axes[0].kind not in ("lat", "lon"):
         return _Dots(grid, geometry) if len(geometry.names) > 1 else None
     if len(grid.shape) < 2:
         return None

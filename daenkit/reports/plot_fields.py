@@ -4,17 +4,19 @@ Only what is drawn is read, so the size of a file does not matter.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
+from matplotlib.patheffects import withStroke
 
 from daenkit.base.arrays import Array
 from daenkit.reports.figure import InFull, add_legend, literal, new_panels
-from daenkit.reports.map_frames import Colours, MapFrame, frame_of
+from daenkit.reports.map_frames import MapFrame, frame_of
 from daenkit.reports.observed import MARKS, observed_in
+from daenkit.reports.panels import Panel, panels_of, usual_range
 from daenkit.reports.rulers import Ruler, counting, edges_of, ruler_along, thinned
 from daenkit.reports.state_parts import Part
 from daenkit.reports.time_axis import mark_time, time_text
@@ -25,13 +27,7 @@ _MOST_DOTS = 400
 """Of one kind. More would hide the map."""
 _ASPECTS = 0.4, 1.4
 _LAND = "0.8"
-
-
-class Panel(NamedTuple):
-    title: str
-    values: Array
-    """Of one row, or of several along the first axis."""
-    colours: Colours
+_HALO = [withStroke(linewidth=2.2, foreground="w")]
 
 
 class Fields:
@@ -55,8 +51,7 @@ class Fields:
     def draw(self, figure: SubFigure) -> None:
         shared = {"sharex": "row", "sharey": "row", "height_ratios": self._heights}
         rows = dict(zip(self.parts, new_panels(figure, len(self.parts), 3, **shared), strict=True))
-        for kind in dict.fromkeys(part.kind for part in self.parts):
-            alike = [part for part in self.parts if part.kind == kind]
+        for alike in self._groups():
             panels = self._panels(alike)
             for k, part in enumerate(alike):
                 self._draw_row(rows[part], part, [p._replace(values=p.values[k]) for p in panels])
@@ -64,6 +59,19 @@ class Fields:
             when = [f"maps at {time_text(self.result, self.cycles - 1)}", frame.remark]
             figure.suptitle(literal(", ".join(filter(None, when))), size=10)
         add_legend(figure, figure.axes, "lower")
+
+    def _groups(self) -> Iterator[list[Part]]:
+        """The parts that share their colours: a variable's layers, and like fields in one unit."""
+        name = "truth" if "truth" in self.result else "analysis_mean"
+        for parts in _split(
+            self.parts,
+            lambda p: p.is_field and not p.variable.period and p.variable.units or p.variable,
+        ):
+            each = _split(parts, lambda part: part.variable)
+            if len(each) > 1:
+                ranges = np.array([usual_range(self._read(name, part)) for part in parts])
+                each = [parts] if np.ptp(ranges) < 3 * np.ptp(ranges, axis=1).min() else each
+            yield from each
 
     def _draw_row(self, row: Any, part: Part, panels: list[Panel]) -> None:
         frame = self._frame(part)
@@ -142,10 +150,11 @@ class Fields:
             positions = each.positions[is_here & ~np.isnan(each.positions).any(axis=1)]
             if 0 < len(positions) <= most:
                 size = MARKS[kind]["ms"] * min(1, math.sqrt(_MOST_DOTS / len(positions)))
-                axes.plot(*frame.located(positions), ls="", **MARKS[kind] | {"ms": size})
+                look = MARKS[kind] | {"ms": size, "path_effects": _HALO}
+                axes.plot(*frame.located(positions), ls="", **look)
 
     def _panels(self, alike: list[Part]) -> list[Panel]:
-        """Those of parts of one kind, which share their colours."""
+        """Those of one of the `_groups`."""
 
         def read(name: str) -> Array:
             return np.array([self._read(name, part) for part in alike])
@@ -153,48 +162,8 @@ class Fields:
         # The first cycles, far from the truth, would else wash out all the errors that follow.
         settled = min(self.result.config["burn_in"], self.cycles // 2) // thinned(self.cycles).step
         first = alike[0]
-        return _panels(first, read, "truth" in self.result, 0 if self._frame(first) else settled)
+        return panels_of(first, read, "truth" in self.result, 0 if self._frame(first) else settled)
 
 
-def _panels(part: Part, read: Callable[[str], Array], has_truth: bool, settled: int) -> list[Panel]:
-    """Differences take their colours from the columns from `settled` on."""
-    estimate = read("analysis_mean")
-    truth = read("truth") if has_truth else None
-    colours = Colours("viridis", usual_range(estimate if truth is None else truth))
-    if period := part.variable.period:
-        origin = part.variable.min or 0
-        colours = Colours("twilight", (origin, origin + period))
-    if truth is not None:
-        error, most = part.less(estimate, truth), 2 * np.ptp(colours.clim)
-        return [
-            Panel("truth", truth, colours),
-            Panel("estimate", np.clip(estimate, *widened(colours.clim)), colours),
-            _signed("estimate less truth", error, settled, most),
-        ]
-    spread = np.sqrt(np.abs(read("analysis_variance")))
-    increment = part.less(estimate, read("forecast_mean"))
-    return [
-        Panel("estimate", estimate, colours),
-        Panel("standard deviation", spread, Colours("magma", (0, usual_range(spread)[1]))),
-        _signed("analysis less forecast", increment, settled, math.inf),
-    ]
-
-
-def usual_range(values: Array) -> tuple[float, float]:
-    """Limits for colours that a few wild values do not set."""
-    finite = values[np.abs(values) < 1e100]
-    low, high = np.percentile(finite, [0.2, 99.8]) if finite.size else (0.0, 0.0)
-    return (low, high) if high > low else (low - max(1, abs(low)), high + max(1, abs(high)))
-
-
-def widened(limits: tuple[float, float]) -> tuple[float, float]:
-    low, high = limits
-    return low - (high - low) / 2, high + (high - low) / 2
-
-
-def _signed(title: str, values: Array, settled: int, most: float) -> Panel:
-    sizes = np.abs(values[..., settled:])
-    sizes = sizes[sizes < 1e100]
-    size = min(most, np.percentile(sizes, 99.8) or sizes.max()) if sizes.size else 0
-    size = size or 1.0
-    return Panel(title, np.clip(values, -2 * size, 2 * size), Colours("RdBu_r", (-size, size)))
+def _split(parts: list[Part], key: Callable[[Part], object]) -> list[list[Part]]:
+    return [[part for part in parts if key(part) == k] for k in dict.fromkeys(map(key, parts))]

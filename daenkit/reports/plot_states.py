@@ -10,7 +10,8 @@ from daenkit.base.arrays import Vector
 from daenkit.reports.comparability import observes_the_state
 from daenkit.reports.figure import COLOURS, InFull, Row, add_legend, literal, new_panels
 from daenkit.reports.observed import MARKS, observed_in, stations
-from daenkit.reports.plot_fields import Fields, usual_range, widened
+from daenkit.reports.panels import usual_range, widened
+from daenkit.reports.plot_fields import Fields
 from daenkit.reports.state_parts import Part, parts_of, station_at
 from daenkit.reports.time_axis import mark_time
 from daenkit.results.reader import Result

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axis import Axis
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
 from daenkit.base.arrays import Array, Vector
 from daenkit.models.grid import Grid
@@ -47,8 +47,9 @@ class Ruler:
         return west + (values - west) % 360 if self.kind == "lon" else values
 
     def to(self, values: Array) -> "Ruler":
-        """This ruler, reaching as far as `values` do."""
-        return dataclasses.replace(self, limits=(values.min(), values.max()))
+        """This ruler, reaching no further than `values` do."""
+        low, high = np.clip([values.min(), values.max()], *self.limits)
+        return dataclasses.replace(self, limits=(low, high))
 
     def text_at(self, point: int) -> str:
         value = self.values[point]
@@ -64,7 +65,8 @@ class Ruler:
         if self.kind in _NAMES:
             is_wide = np.ptp(self.limits) > 20
             steps = [1, 1.5, 2, 3, 6, 10] if is_wide else [1, 2, 5, 10]
-            axis.set_major_locator(MaxNLocator(4 + is_wide if is_x else "auto", steps=steps))
+            fitted = MaxNLocator(4 + is_wide if is_x else "auto", steps=steps)
+            axis.set_major_locator(MultipleLocator(90) if np.ptp(self.limits) > 270 else fitted)
             axis.set_major_formatter(FuncFormatter(functools.partial(degrees, self.kind)))
         else:
             bins = MaxNLocator(

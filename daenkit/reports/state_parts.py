@@ -35,12 +35,6 @@ class Part(NamedTuple):
     """Where a single number lies."""
 
     @property
-    def kind(self) -> object:
-        """Equal for the layers of a variable, and for a built-in model's fields in one unit."""
-        v = self.variable
-        return v.units if self.is_field and v.units and not (v.declared or v.period) else v
-
-    @property
     def label(self) -> str:
         name = self.variable.with_units(self.name, gap="\n" if len(self.name) > 4 else " ")
         lines = f"{name}\n{self.place}".split("\n")

@@ -142,3 +142,18 @@ def test_ticks_fall_on_round_dates_of_the_calendar(calendar, start, unit, span, 
     axes.set_xlim(span)
     mark_time(axes, Dated())
     assert {text: ticks(axes.xaxis).get(text) for text in expected} == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("offset", "is_shared"), [(3, True), (300, False)])
+def test_fields_in_one_unit_share_colours_unless_that_would_wash_them_out(
+    offset, is_shared, tmp_path
+):
+    variables = dict.fromkeys("uv", {"units": "m/s", "scale": 1})
+    start = [*range(9), *range(offset, offset + 9)]
+    model = dk.Custom(
+        step=still, shape=[3, 3], variables=variables, initial=start, climate_length=0
+    )
+    twin = dk.Experiment(model=model, obs=dk.RegularNetwork(), filter=dk.EKF(), cycles=2)
+    figure = run_figure(dk.run(twin, tmp_path))
+    u, v = (panel(figure, f"truth, {name} [m/s]").images[0].get_clim() for name in "uv")
+    assert (u == v) == is_shared

@@ -88,13 +88,13 @@ def test_two_keys_give_a_heat_map_of_the_scores():
 
 def test_heat_maps_share_their_colours_unless_their_models_differ():
     def limits(key):
-        values = [(r, beta, k) for r in range(4) for beta in range(3) for k in (1, 2)]
+        values = [(r, beta, k) for r in range(6) for beta in range(5) for k in (1, 2)]
         results = [header([k + r], r=r, beta=beta, **{key: k}) for r, beta, k in values]
         figure = sweep_figure(results)
         return [image.get_clim() for axes in figure.axes for image in axes.images]
 
-    assert limits("K") == [(1, 5), (1, 5)]
-    assert limits("model") == [(1, 4), (2, 5)]
+    assert limits("K") == [(1, 7), (1, 7)]
+    assert limits("model") == [(1, 6), (2, 7)]
 
 
 @pytest.mark.parametrize(

@@ -150,7 +150,7 @@ class Fields:
             positions = each.positions[is_here & ~np.isnan(each.positions).any(axis=1)]
             if 0 < len(positions) <= most:
                 size = MARKS[kind]["ms"] * min(1, math.sqrt(_MOST_DOTS / len(positions)))
-                look = MARKS[kind] | {"ms": size, "path_effects": _HALO}
+                look: dict[str, Any] = MARKS[kind] | {"ms": size, "path_effects": _HALO}
                 axes.plot(*frame.located(positions), ls="", **look)
 
     def _panels(self, alike: list[Part]) -> list[Panel]:

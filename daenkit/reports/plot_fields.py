@@ -25,6 +25,8 @@ from daenkit.results.reader import Result
 
 _MOST_DOTS = 400
 """Of one kind. More would hide the map."""
+_FEW_DOTS = 200
+"""So many have their usual size."""
 _ASPECTS = 0.4, 1.4
 _LAND = "0.8"
 _HALO = [withStroke(linewidth=2.2, foreground="w")]
@@ -85,7 +87,7 @@ class Fields:
         for axes, panel in zip(row, panels, strict=True):
             axes.spines[:].set_visible(True)
             axes.set_title(panel.title + (gap + name) * bool(name), size=10)
-            if (geometry := self.result.grid.geometry) and not geometry.is_scattered:
+            if (geometry := self.result.grid.geometry) and not (frame and geometry.is_scattered):
                 axes.set_facecolor(_LAND)  # White would pass for an error of zero.
         # Truth and estimate share their colours, and so one bar.
         for column in range("truth" in self.result, 3):
@@ -149,7 +151,9 @@ class Fields:
             is_here = np.isin(each.indices, part.start + frame.plane[frame.plane >= 0])
             positions = each.positions[is_here & ~np.isnan(each.positions).any(axis=1)]
             if 0 < len(positions) <= most:
-                size = MARKS[kind]["ms"] * min(1, math.sqrt(_MOST_DOTS / len(positions)))
+                size = MARKS[kind]["ms"] * min(
+                    1 + (kind == "obs"), math.sqrt(_FEW_DOTS / len(positions))
+                )
                 look: dict[str, Any] = MARKS[kind] | {"ms": size, "path_effects": _HALO}
                 axes.plot(*frame.located(positions), ls="", **look)
 

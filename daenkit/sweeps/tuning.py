@@ -161,7 +161,8 @@ def _warn(contest: Contest, score: str) -> None:
     ):
         log.warning(
             "the squared misfits of the withheld values%s are %.3g times their expected size. "
-            "obs.reject does not screen them, so look for spikes, which would decide the choice.",
+            "Either the spread is too small, or they hold spikes, which would decide the choice: "
+            "obs.reject does not screen them.",
             *(where, ratio),
         )
     rival = min(contest.candidates, key=lambda candidate: candidate.score)

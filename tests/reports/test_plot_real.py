@@ -66,7 +66,7 @@ def test_each_value_is_painted_at_its_place_and_no_label_is_spoilt(kind, tmp_pat
     assert_array_equal(found[~SEA][:, :3], 255 if kind == "scattered" else 204)
 
 
-@pytest.mark.parametrize("packed", [True, False])
+@pytest.mark.parametrize("packed", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_a_map_has_north_up_land_blank_and_the_ships_at_their_places(packed, tmp_path):
     figure = run_figure(ships_run(tmp_path, "regular", packed))
     axes = panel(figure, "estimate, S [g/kg]")
@@ -144,6 +144,7 @@ def test_ticks_fall_on_round_dates_of_the_calendar(calendar, start, unit, span, 
     assert {text: ticks(axes.xaxis).get(text) for text in expected} == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("offset", "is_shared"), [(3, True), (300, False)])
 def test_fields_in_one_unit_share_colours_unless_that_would_wash_them_out(
     offset, is_shared, tmp_path

@@ -158,7 +158,7 @@ def _reshaped(
 
 
 def _in_units(about: dict[str, str], state: str, units: str) -> dict[str, str]:
-    if units and state == "analysis_variance":
+    if units and state.endswith("_variance"):
         units = f"{units}^2" if units.isalpha() else f"({units})^2"
     return _with_units(about, units)
 

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import logging
+import sys
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -121,6 +122,10 @@ class Earlier:
 
     def ending(self, repeat: int) -> Ending:
         number = self.repeat_for(repeat)
+        # The class of its belief may live in its filter's file, which nothing has imported yet.
+        package, _, name = str(self.config["filter"].get("_target_")).partition(".")
+        if package == "daenkit":
+            getattr(sys.modules[package], name, None)
 
         def read(path: str, _part: str) -> Ending:
             with open_container(path) as result:

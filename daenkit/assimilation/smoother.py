@@ -7,6 +7,7 @@ from typing import Any
 from daenkit.assimilation.belief import Belief
 from daenkit.assimilation.filter import Filter
 from daenkit.assimilation.problem import Problem
+from daenkit.base.machine import require_memory
 from daenkit.base.settings import setting
 
 
@@ -39,3 +40,11 @@ class Smoother(Filter):
     def floats_a_cycle(self, problem: Problem) -> int:
         """About how much memory each cycle within the lag takes."""
         return 2 * problem.grid.state_size
+
+    def require_room(self, problem: Problem, cycles: int) -> None:
+        count = cycles if self.lag is None else min(self.lag + 1, cycles)
+        require_memory(
+            count * self.floats_a_cycle(problem),
+            f"remembering {count} cycles of {self} on {problem.model}",
+            "Give a smaller filter.lag, such as 5.",
+        )

@@ -1,4 +1,4 @@
-"""The figures that only some results have: of variables, parameters and unused observations."""
+"""The figures that only some results have: of variables, parameters, smoothers and unused data."""
 
 from collections.abc import Iterable, Sequence
 
@@ -6,8 +6,10 @@ from daenkit.reports.replicates import Pool
 from daenkit.results.named import ModelVariable
 from daenkit.results.reader import Result
 
-_SCORES = ("rmse", "spread", "innovation_rms", "innovation_ratio")
-_UNUSED = {
+_SCORES = ("rmse", "spread", "innovation_rms", "innovation_ratio", "rmse_smoothed")
+_OCCASIONAL = {
+    "mean_rmse_smoothed": ("rmse_smoothed", "rmse_smoothed_se"),
+    "mean_spread_smoothed": ("spread_smoothed",),
     "mean_withheld_rms": ("withheld_rms", "withheld_rms_se", "withheld_mean", "withheld_ratio"),
     "total_obs_rejected": ("obs_rejected", "obs_rejected_share"),
 }
@@ -17,7 +19,7 @@ _UNUSED = {
 def named_columns(results: Iterable[Result]) -> list[str]:
     """The figures that any of `results` has beyond the usual ones, such as `rmse.h`."""
     stored = dict.fromkeys(name for result in results for name in result.per_repeat)
-    columns = [column for name in _UNUSED if name in stored for column in _UNUSED[name]]
+    columns = [column for name in _OCCASIONAL if name in stored for column in _OCCASIONAL[name]]
     for score in _SCORES:
         for name in (name for name in stored if name.startswith(f"mean_{score}.")):
             variable = name.partition(".")[2]

@@ -9,6 +9,7 @@ log = logging.getLogger(__name__)
 
 POOLED_WITH_UNITS = (
     *("rmse", "rmse_forecast", "rmse_reference", "relative_error", "crps", "crps_fair", "spread"),
+    *("rmse_smoothed", "spread_smoothed"),
     *("innovation_mean", "innovation_rms", "withheld_mean", "withheld_rms"),
 )
 """The scores that depend on the scales of the variables."""

@@ -24,11 +24,13 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 MARKERS = "osD^vPX*"
 LOST = COLOURS[1]
 """The colour that marks divergence and blow-ups."""
+SMOOTHED = "#882255"
 RING: dict[str, Any] = {"marker": "o", "ms": 10, "mfc": "none", "mec": LOST, "mew": 1.1, "ls": ""}
 """The mark round a point that lost a repeat."""
 _MOST_TILES = 4
 _SCORE_NAMES = {
     "rmse": "RMSE",
+    "rmse_smoothed": "smoothed RMSE",
     "crps": "CRPS",
     "crps_fair": "fair CRPS",
     "innovation_rms": "innovation RMS",

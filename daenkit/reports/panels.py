@@ -23,10 +23,11 @@ class Panel(NamedTuple):
 
 
 def panels_of(
-    part: Part, read: Callable[[str], Array], has_truth: bool, settled: int
+    part: Part, read: Callable[[str], Array], has_truth: bool, settled: int, is_smoothed: bool
 ) -> list[Panel]:
     """Differences take their colours from the columns from `settled` on."""
-    estimate = read("analysis_mean")
+    stage, name = ("smoothed", "smoothed") if is_smoothed else ("analysis", "estimate")
+    estimate = read(f"{stage}_mean")
     truth = read("truth") if has_truth else None
     colours = Colours("viridis", usual_range(estimate if truth is None else truth))
     if period := part.variable.period:
@@ -36,15 +37,15 @@ def panels_of(
         error, most = part.less(estimate, truth), 2 * np.ptp(colours.clim)
         return [
             Panel("truth", truth, colours),
-            Panel("estimate", np.clip(estimate, *widened(colours.clim)), colours),
-            _signed("estimate less truth", error, settled, most),
+            Panel(name, np.clip(estimate, *widened(colours.clim)), colours),
+            _signed(f"{name} less truth", error, settled, most),
         ]
-    spread = np.sqrt(np.abs(read("analysis_variance")))
+    spread = np.sqrt(np.abs(read(f"{stage}_variance")))
     increment = part.less(estimate, read("forecast_mean"))
     return [
-        Panel("estimate", estimate, colours),
+        Panel(name, estimate, colours),
         Panel("standard deviation", spread, Colours("magma", (0, usual_range(spread)[1]))),
-        _signed("analysis less forecast", increment, settled, math.inf),
+        _signed(f"{stage} less forecast", increment, settled, math.inf),
     ]
 
 

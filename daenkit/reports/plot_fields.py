@@ -165,8 +165,10 @@ class Fields:
 
         # The first cycles, far from the truth, would else wash out all the errors that follow.
         settled = min(self.result.config["burn_in"], self.cycles // 2) // thinned(self.cycles).step
-        first = alike[0]
-        return panels_of(first, read, "truth" in self.result, 0 if self._frame(first) else settled)
+        # A map shows the last cycle, which has no later data.
+        is_history, has_truth = not self._frame(alike[0]), "truth" in self.result
+        is_smoothed = is_history and "smoothed_mean" in self.result
+        return panels_of(alike[0], read, has_truth, settled * is_history, is_smoothed)
 
 
 def _split(parts: list[Part], key: Callable[[Part], object]) -> list[list[Part]]:

@@ -8,7 +8,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
-from daenkit.reports.figure import COLOURS, LOST, Row, add_legend, literal, new_tiles, tiles_height
+from daenkit.reports.figure import (
+    COLOURS,
+    LOST,
+    SMOOTHED,
+    Row,
+    add_legend,
+    literal,
+    new_tiles,
+    tiles_height,
+)
 from daenkit.reports.plot_traces import MOST_OTHER_REPEATS, block_means, draw_line, mark_blocks
 from daenkit.reports.run_summary import estimate_text
 from daenkit.results.reader import Result
@@ -37,6 +46,9 @@ def _draw_path(axes: Axes, result: Result, repeat: int, k: int, prior: dict[str,
     shade: dict[str, Any] = {"color": COLOURS[4], "alpha": 0.35, "lw": 0}
     axes.fill_between(time, mean - band, mean + band, label="2 standard deviations", **shade)
     draw_line(axes, time, mean, color=COLOURS[0], lw=1.1, label="estimate")
+    if "smoothed_parameter_mean" in result:
+        smoothed = block_means(result, "smoothed_parameter_mean", repeat, k)
+        draw_line(axes, time, smoothed, color=SMOOTHED, lw=1.1, label="smoothed")
     if not result.settings.get("prior.result"):  # Such a run starts from an estimate, and later.
         axes.errorbar(0, start, reach, fmt="o", ms=4, capsize=3, color=COLOURS[2], label="prior")
     seen = np.array([start - reach, start + reach, *(mean - band), *(mean + band)])

@@ -8,7 +8,7 @@ from matplotlib.figure import SubFigure
 
 from daenkit.base.arrays import Vector
 from daenkit.reports.comparability import observes_the_state
-from daenkit.reports.figure import COLOURS, InFull, Row, add_legend, literal, new_panels
+from daenkit.reports.figure import COLOURS, SMOOTHED, InFull, Row, add_legend, literal, new_panels
 from daenkit.reports.observed import MARKS, observed_in, stations
 from daenkit.reports.panels import usual_range, widened
 from daenkit.reports.plot_fields import Fields
@@ -21,6 +21,7 @@ _MEASURED_CYCLES = 20_000
 _MOST_VALUES = 1 << 21
 _MOST_STATIONS = 4
 _BAND: dict[str, Any] = {"color": COLOURS[4], "alpha": 0.35, "lw": 0}
+_SMOOTHED_BAND: dict[str, Any] = _BAND | {"color": SMOOTHED, "alpha": 0.2}
 
 
 def state_rows(result: Result, repeat: int, most: int) -> list[Row]:
@@ -89,11 +90,23 @@ class Curves:
         error.fill_between(time, -band, band, label="2 standard deviations", **_BAND)
         name = "estimate less truth" if has_truth else "analysis less forecast"
         error.plot(time, part.less(estimate, other), color=COLOURS[3], lw=0.8, label=name)
+        if "smoothed_mean" in result:
+            self._draw_smoothed(part, state, error, other if has_truth else None)
         if result.status[self.repeat] == "blew_up":
             low, high = usual_range(other)
             state.set_ylim(widened((low, high)))
             error.set_ylim(low - high, high - low)
         self._draw_observed(part, state)
+
+    def _draw_smoothed(self, part: Part, state: Axes, error: Axes, truth: Vector | None) -> None:
+        index = (self.repeat, self.cycles, part.start)
+        mean, variance = (self.result.read(f"smoothed_{k}", index) for k in ("mean", "variance"))
+        when, line = _broken(self.time, mean, part.variable.period)
+        reach = np.interp(when, self.time, 2 * np.sqrt(np.abs(variance)))
+        state.plot(when, line, color=SMOOTHED, lw=1.1, label="smoothed")
+        state.fill_between(when, line - reach, line + reach, **_SMOOTHED_BAND)
+        if truth is not None:
+            error.plot(self.time, part.less(mean, truth), color=SMOOTHED, lw=0.8)
 
     def _draw_observed(self, part: Part, axes: Axes) -> None:
         look: dict[str, Any]

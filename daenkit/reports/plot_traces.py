@@ -10,6 +10,7 @@ from daenkit.base.arrays import Vector
 from daenkit.reports.figure import (
     COLOURS,
     LOST,
+    SMOOTHED,
     Row,
     literal,
     new_tiles,
@@ -81,6 +82,8 @@ def draw_traces(axes: Axes, result: Result, repeat: int, *variable: int) -> None
     traces = [(score, name, COLOURS[0], "-"), ("spread", "spread", COLOURS[4], "-")]
     if "withheld_rms" in result and not variable:
         traces.append(("withheld_rms", score_name("withheld_rms"), COLOURS[2], "-"))
+    if "rmse_smoothed" in result:
+        traces.append(("rmse_smoothed", score_name("rmse_smoothed"), SMOOTHED, "-"))
     if "rmse" in result:
         traces.append(("rmse_reference", str(result.attributes["reference"]), "0.35", ":"))
     others = [other for other in range(len(result.status)) if other != repeat]

@@ -50,6 +50,18 @@ def _accuracy(result: Result) -> list[list[str]]:
     for variable in variables if stand_apart(variables) else ():
         label = variable.with_units(f"  {variable.name}")
         rows.append([label, *_scores(result, f".{variable.name}", reference)])
+    return rows + _smoothed(result)
+
+
+def _smoothed(result: Result) -> list[list[str]]:
+    if "spread_smoothed" not in result:
+        return []
+    spread, variables = f"spread {result.mean('spread_smoothed'):.3g}", result.model_variables
+    if "rmse" not in result:
+        return [["smoothed", "", "", spread]]
+    rows = [["smoothed", _with_error(result, "rmse_smoothed"), spread]]
+    for v in variables if stand_apart(variables) else ():
+        rows.append([v.with_units(f"  {v.name}"), _with_error(result, f"rmse_smoothed.{v.name}")])
     return rows
 
 

@@ -76,9 +76,9 @@ def score_table(
     has_truth = ["rmse" in pool.results[0] for pool in pools]
     scores = ["rmse"] * any(has_truth) + ["innovation_rms"] * (innovations or not all(has_truth))
     named = _variable_headings(results, scores, every_variable)
-    unused = [column for column in named_columns(results) if "." not in column]
+    occasional = [column for column in named_columns(results) if "." not in column]
     warn_of_unlike(results, [*scores, *named])
-    rows = [figures_of(pool, [*named, *unused]) for pool in pools]
+    rows = [figures_of(pool, [*named, *occasional]) for pool in pools]
     columns = [[key, *(_setting(each, key) for each in settings)] for key in keys]
 
     def add(name: str, form: str, heading: str = "") -> None:
@@ -92,12 +92,14 @@ def score_table(
 
     for score in scores:
         add_score(score)
+    if "rmse_smoothed" in occasional:
+        add_score("rmse_smoothed")
     if "innovation_rms" in scores:
         add("innovation_ratio", "#.3g")
-    if "withheld_rms" in unused:
+    if "withheld_rms" in occasional:
         add_score("withheld_rms")
         add("withheld_ratio", "#.3g")
-    if "obs_rejected" in unused:
+    if "obs_rejected" in occasional:
         add("obs_rejected", ".7g")
     add("spread", "#.3g")
     if any(has_truth):

@@ -32,7 +32,14 @@ def by_variable(score: str) -> dict[str, Variable]:
     }
 
 
-VARIABLE_SCORES = ("rmse", "rmse_reference", "spread", "innovation_rms", "innovation_ratio")
+VARIABLE_SCORES = (
+    "rmse",
+    "rmse_reference",
+    "spread",
+    "innovation_rms",
+    "innovation_ratio",
+    "rmse_smoothed",
+)
 LABELS = ("variable", "parameter")
 """The axes whose values are names."""
 OBSERVED = ("obs", "withheld", "rejected")
@@ -48,6 +55,10 @@ VARIABLES = {
     "analysis_mean": Variable(_FIELD, "the estimate after each analysis"),
     "forecast_mean": Variable(_FIELD, "the estimate before each analysis"),
     "analysis_variance": Variable(_FIELD, "the filter's variance after each analysis"),
+    "smoothed_mean": Variable(
+        _FIELD, "a smoother's estimate, with the data of filter.lag more cycles"
+    ),
+    "smoothed_variance": Variable(_FIELD, "the smoother's variance of that estimate"),
     "obs_value": Variable(_OBS, "observed values; NaN where there is none"),
     "obs_sigma": Variable(_OBS, "standard deviations of the observation errors"),
     "obs_index": Variable(_OBS, "state variable nearest each observation; -1 if none", "<i8"),
@@ -55,6 +66,8 @@ VARIABLES = {
     "rmse": trace("spatial RMS error of the analysis mean"),
     "rmse_forecast": trace("spatial RMS error of the forecast mean"),
     "rmse_reference": trace("spatial RMS error without data: of the climate's mean or a free run"),
+    "rmse_smoothed": trace("spatial RMS error of the smoothed mean"),
+    "spread_smoothed": trace("square root of the spatial mean of the smoothed variance"),
     "relative_error": trace("norm of the analysis error over the norm of the truth"),
     "crps": trace("spatial mean of the analysis's continuous ranked probability score"),
     "crps_fair": trace("crps without the bias that comes of having few members"),
@@ -84,6 +97,8 @@ VARIABLES = {
     "parameter": Variable(("parameter",), "names of the estimated parameters", "text"),
     "parameter_mean": Variable(_ESTIMATE, "each parameter's estimate after each analysis"),
     "parameter_variance": Variable(_ESTIMATE, "the filter's variance of that estimate"),
+    "smoothed_parameter_mean": Variable(_ESTIMATE, "a smoother's estimate of each parameter"),
+    "smoothed_parameter_variance": Variable(_ESTIMATE, "the smoother's variance of that estimate"),
     "parameter_truth": Variable(("parameter",), "the value in the truth; NaN if it is unknown"),
     "parameter_ensemble": Variable(
         ("repeat", "saved_cycle", "member", "parameter"), "the parameters of the analysis members"

@@ -32,6 +32,7 @@ from daenkit.results.format import (
     trace,
 )
 from daenkit.results.writer import Draft
+from daenkit.runner.smoothed import mean_of, smoothed_names
 from daenkit.subspaces.subspace import Basis
 from daenkit.twin.experiment import Experiment
 from daenkit.twin.plain_config import to_config
@@ -118,7 +119,9 @@ def _streamed(
         names += [*PARAMETER_FIELDS, *["parameter_ensemble"] * ("ensemble" in names)]
     for name, labels in labels_of(experiment).items():
         names, sizes[name] = [*names, name], len(labels)
-    variables = {name: VARIABLES[name] for name in names}
+    smoothed_scores, smoothed_fields = smoothed_names(experiment)
+    variables = {name: VARIABLES[name] for name in (*names, *smoothed_scores, *smoothed_fields)}
+    variables |= {mean_of(s): VARIABLES.get(mean_of(s)) or time_mean(s) for s in smoothed_scores}
     for score in columns.by_variable:
         variables |= by_variable(score) if score in VARIABLE_SCORES else {}
     for name in columns.names:

@@ -20,6 +20,7 @@ from daenkit.runner.layout import (
     WITHHELD_FIELDS,
     true_parameters,
 )
+from daenkit.runner.smoothed import SmoothedRecorder
 from daenkit.twin.loop import Cycle, restated
 from daenkit.twin.scorer import Scorer
 from daenkit.twin.status import Verdict, judge, judge_parameter, judge_rejections
@@ -54,11 +55,15 @@ class Recorder:
         self._instruments: list[object] = [None] * self._length
         saved = experiment.save.ensemble_cycles(experiment.cycles)
         self._saved = saved if "ensemble" in draft else range(0)
+        self._smoothed = (
+            SmoothedRecorder(draft, scorer, repeat) if "spread_smoothed" in draft else None
+        )
 
     def record(self, cycle: Cycle) -> bool:
         """Take the next cycle. True if that filled a block, so that everything is on disk."""
         row, number = self._filled, cycle.datum.number
         self._scores[row] = self.scorer.score(cycle)
+        scaled = cycle
         if self.scorer.experiment.frame:
             cycle = restated(cycle, self.scorer.problem)
         if "analysis_mean" in self._fields:
@@ -76,6 +81,8 @@ class Recorder:
                 members = cast(Restated, cycle.analysis).parameter_members
                 self.draft.write("parameter_ensemble", place, members)
         self._filled += 1
+        if self._smoothed:
+            self._smoothed.record(scaled)
         if self._filled == self._length:
             self.flush()
         return self._filled == 0
@@ -115,6 +122,8 @@ class Recorder:
             errors = scorer.forecast_rmse() * (np.nan if blew_up else 1)
             draft.write("lead_rmse", place, errors)
             draft.write("forecast_skill", place, errors / means["rmse_reference"])
+        if self._smoothed:
+            self._smoothed.finish(self.done, blew_up)
         draft.write("cycles_done", place, self.done)
         return self._verdict() if blow_up is None else Verdict("blew_up", blow_up)
 

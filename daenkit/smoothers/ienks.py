@@ -54,7 +54,7 @@ class IEnKS(Smoother, ETKF):
     """
 
     name = "ienks"
-    loses_tiny_errors = "always"
+    loses_tiny_errors = "always"  # type: ignore[assignment]
     vague_limits = 1e11, 1e13
 
     lag: int | None = lag_setting(1)

@@ -13,6 +13,7 @@ from daenkit.assimilation.model_error import ModelError
 from daenkit.assimilation.prior import Prior
 from daenkit.assimilation.problem import Problem
 from daenkit.assimilation.scaled_problem import ScaledProblem
+from daenkit.assimilation.smoother import Smoother
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.files import digest_of
 from daenkit.base.machine import require_memory
@@ -108,6 +109,8 @@ class Experiment(Component):
         self.withholding()
         self._check_errors()
         self._check_skill()
+        if isinstance(self.filter, Smoother):
+            self.filter.require_room(self.problem(), self.cycles)
 
     def _check_prior(self) -> None:
         self.prior.check(self.model)

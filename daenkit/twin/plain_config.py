@@ -73,7 +73,9 @@ def from_config(config: Config) -> Experiment:
     parts = {key: config[key] for key in RUN_KEYS if key in config}
     parts["estimate"] = config.get("estimate") or {}
     for group in (*CHOICES, *SECTIONS):
-        if group in config and (group != "subspace" or parts["filter"].uses_subspace):
+        if group == "subspace" and not parts["filter"].suited_to(parts["model"]).uses_subspace:
+            continue
+        if group in config:
             parts[group] = build(group, config)
     return Experiment(**parts)
 

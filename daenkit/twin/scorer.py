@@ -1,7 +1,7 @@
 """Scores gathered over one repeat: traces, time means and forecast skill."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from daenkit.base.settings import late_value
 from daenkit.models.model import variables_of
 from daenkit.observations.observation import Observation
 from daenkit.twin.experiment import Experiment
+from daenkit.twin.hindsight import Waiting
 from daenkit.twin.loop import Cycle
 from daenkit.twin.score_columns import Columns
 from daenkit.twin.scores import (
@@ -30,7 +31,7 @@ _SPIKE = 10.0
 
 @dataclass(eq=False)
 class Tally:
-    """All that a scorer remembers. Its size does not grow with the cycles."""
+    """All that a scorer remembers. Only a smoother without a lag makes it grow with the cycles."""
 
     sums: Matrix
     """Of each score: over all scored cycles in row 0, and over their later half in row 1."""
@@ -45,6 +46,8 @@ class Tally:
     histogram: Array
     parameters: Matrix | None = None
     """The last estimates of the parameters in row 0, and their variances in row 1."""
+    waiting: list[Waiting] = field(default_factory=list)
+    smoothed_sums: dict[str, float | Vector] = field(default_factory=dict)
 
 
 class Scorer:

@@ -22,6 +22,26 @@ CASES = {
     "ekf": ("sakov2008, ekf", f"{SAKOV}ekf filter.inflation=1.05925"),
     "lorenz2_enkf": ("Lorenz II, enkf N=100", "filter=enkf N_ens=100 beta=0.01"),
     "lorenz2_letkf": ("Lorenz II, letkf N=20", "filter=letkf N_ens=20 beta=0.01 filter.cutoff=60"),
+    "enkf_n": (
+        "sakov2008, enkf_n N=24",
+        f"{SAKOV}enkf_n N_ens=24 filter.finite_size=2 filter.rotate=true",
+    ),
+    "enks": (
+        "Lorenz 96 every 15 steps, enks N=25",
+        f"{SAKOV}enks model.dt=0.01 obs.interval=15 N_ens=25 filter.inflation=1.08 filter.lag=12",
+    ),
+    "ienks": (
+        "sakov2012, ienks N=10",
+        "experiment=sakov2012 filter=ienks filter.inflation=1.02 filter.rotate=true",
+    ),
+    "long_ienks": (
+        "sakov2008 every 4 steps, ienks N=20",
+        f"{SAKOV}ienks obs.interval=4 N_ens=20 filter.lag=4 filter.finite_size=2",
+    ),
+    "pf": (
+        "sakov2012, pf N=800",
+        "experiment=sakov2012 filter=pf N_ens=800 filter.jitter=0.9 filter.resample_below=0.2",
+    ),
 }
 REDUCED = ("Lorenz II, reduced_enkf r=12 N=5", "filter=reduced_enkf r=12 N_ens=5 beta=0.1")
 

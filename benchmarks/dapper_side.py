@@ -15,6 +15,7 @@ with contextlib.redirect_stdout(sys.stderr):
     import dapper.da_methods as methods
     import dapper.mods as modelling
     from dapper.mods import Lorenz05
+    from dapper.mods.Lorenz63 import sakov2012
     from dapper.mods.Lorenz96 import sakov2008
     from dapper.stats import Stats
     from dapper.tools import progressbar
@@ -25,6 +26,25 @@ CUTOFF_PER_RADIUS = 3.64
 
 def lorenz96() -> tuple:
     return sakov2008.HMM, *sakov2008.HMM.simulate(), 400
+
+
+def sparser(dt: float, interval: int) -> tuple:
+    """sakov2008 with fewer analyses."""
+    setup = sakov2008.HMM.copy()
+    setup.tseq = modelling.Chronology(dt, dko=interval, Ko=399, BurnIn=20)
+    return setup, *setup.simulate(), 150
+
+
+def every_fourth() -> tuple:
+    return sparser(0.05, 4)
+
+
+def every_fifteenth() -> tuple:
+    return sparser(0.01, 15)
+
+
+def lorenz63() -> tuple:
+    return sakov2012.HMM, *sakov2012.HMM.simulate(), 64
 
 
 def lorenz2() -> tuple:
@@ -59,6 +79,11 @@ CASES = {
     "ekf": (lorenz96, lambda: methods.ExtKF(infl=10)),
     "lorenz2_enkf": (lorenz2, lambda: methods.EnKF("PertObs", N=100)),
     "lorenz2_letkf": (lorenz2, lambda: methods.LETKF(N=20, loc_rad=60 / CUTOFF_PER_RADIUS)),
+    "enkf_n": (lorenz96, lambda: methods.EnKF_N(N=24, xN=2, rot=True)),
+    "enks": (every_fifteenth, lambda: methods.EnKS("Sqrt", N=25, infl=1.08, Lag=12)),
+    "ienks": (lorenz63, lambda: methods.iEnKS("Sqrt", N=10, infl=1.02, rot=True)),
+    "long_ienks": (every_fourth, lambda: methods.iEnKS("Sqrt", N=20, Lag=4, xN=2)),
+    "pf": (lorenz63, lambda: methods.PartFilt(N=800, reg=0.9, NER=0.2)),
 }
 
 

@@ -57,6 +57,7 @@ from .models.lorenz2 import Lorenz2 as Lorenz2
 from .models.lorenz63 import Lorenz63 as Lorenz63
 from .models.lorenz96 import Lorenz96 as Lorenz96
 from .models.model import Model as Model
+from .models.program import Program as Program
 from .models.qg import QG as QG
 from .models.shallow_water import ShallowWater as ShallowWater
 from .observations.clustered import ClusteredNetwork as ClusteredNetwork

@@ -4,7 +4,8 @@ import contextlib
 import logging
 import os
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ log = logging.getLogger(__name__)
 
 _RECENT_BYTES = 64 << 20
 _recent: dict[Path, Arrays] = {}
+_unstored: ContextVar[dict[Path, Arrays] | None] = ContextVar("unstored", default=None)
 
 
 def cache_folder() -> Path:
@@ -31,7 +33,11 @@ def cached(
     kind: str, key: Any, compute: Callable[[], Arrays], folder: Path | None = None
 ) -> Arrays:
     """The arrays that `compute` returns, computed once for each `key`. Do not change them."""
-    path = (folder or cache_folder()) / f"{kind}-{digest_of([OWN_CODE, key])}.npz"
+    path = _path(kind, key, folder)
+    if (apart := _unstored.get()) is not None:
+        if path not in apart:
+            apart[path] = stored(kind, key, folder) or compute()
+        return apart[path]
     if path not in _recent:
         arrays = _load(path) or _compute_and_store(path, compute)
         if _size(arrays) > _RECENT_BYTES:
@@ -40,6 +46,26 @@ def cached(
             _recent.clear()
         _recent[path] = arrays
     return _recent[path]
+
+
+def stored(kind: str, key: Any, folder: Path | None = None) -> Arrays | None:
+    """What `cached` would return without computing anything."""
+    path = _path(kind, key, folder)
+    return _recent.get(path) or _load(path)
+
+
+@contextlib.contextmanager
+def unstored() -> Iterator[None]:
+    """Within this block the cache is read, and what is computed is forgotten at its end."""
+    token = _unstored.set({})
+    try:
+        yield
+    finally:
+        _unstored.reset(token)
+
+
+def _path(kind: str, key: Any, folder: Path | None) -> Path:
+    return (folder or cache_folder()) / f"{kind}-{digest_of([OWN_CODE, key])}.npz"
 
 
 def _compute_and_store(path: Path, compute: Callable[[], Arrays]) -> Arrays:

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -14,6 +15,15 @@ class IncompatibleError(InputError):
 
 class ShapeError(InputError):
     """An array in a file has another shape than its key needs."""
+
+
+class LaunchError(InputError):
+    """A launch of the user's program failed. What was done before it stands."""
+
+    folder: Path | None = None
+    """The launch's own, if it was kept."""
+    build: str = ""
+    """What `model.build` would call the program as it was."""
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

@@ -61,6 +61,10 @@ def _digest(path: str, *_stamp: int) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def array_digest(array: Any) -> str:
+    return hashlib.sha256(array.tobytes()).hexdigest()
+
+
 def digest_of(plain: Any) -> str:
     """A short hash of anything that JSON can hold."""
     return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()[:16]

@@ -34,6 +34,7 @@ class Setting:
     default: Any = None
     shared: bool | None = None
     late: bool = False
+    neutral: bool = False
 
     @property
     def words(self) -> list[str]:
@@ -60,6 +61,7 @@ def setting(
     code: bool = False,
     shared: bool | None = None,
     late: bool = False,
+    neutral: bool = False,
 ) -> Any:
     """Declare a config key.
 
@@ -67,8 +69,10 @@ def setting(
     something to import, which a rerun does only with the user's consent. `shared` says
     whether a setting named r, N_ens, K or beta takes its value from the top-level key.
     `late` marks a key that came after users could subclass its class: see `late_value`.
+    A `neutral` key changes no result, so it is in configs and not in hashes.
     """
-    schema = Setting(doc, Range(at_least, above, at_most), file, code, shared=shared, late=late)
+    bounds = Range(at_least, above, at_most)
+    schema = Setting(doc, bounds, file, code, shared=shared, late=late, neutral=neutral)
     if isinstance(default, list | dict):
         return dataclasses.field(default_factory=default.copy, metadata={"schema": schema})
     return dataclasses.field(default=default, metadata={"schema": schema})
@@ -143,7 +147,7 @@ class Component:
 
     def fingerprint(self) -> dict[str, Any]:
         """`settings`, with files, and classes from outside daenkit, stood for by their contents."""
-        marks = self.settings()
+        marks = hashed_settings(self)
         for name, schema in schema_of(type(self)).items():
             if name in marks and schema.names_file(marks[name]):
                 marks[name] = _contents(marks[name], self.key(name))
@@ -195,6 +199,12 @@ def _schema_of(cls: type) -> dict[str, Setting]:
             default=default,
         )
     return schema
+
+
+def hashed_settings(component: Component) -> dict[str, Any]:
+    schema = schema_of(type(component))
+    settings = component.settings().items()
+    return {k: v for k, v in settings if k not in schema or not schema[k].neutral}
 
 
 def shares(cls: type[Component], name: str) -> bool:

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from typing import Any
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_GRACE_SECONDS = 1.5
 
 
 def write_at(descriptor: int, data: memoryview, position: int) -> None:
@@ -84,3 +85,57 @@ def uninterrupted() -> Iterator[None]:
     finally:
         for number in held[:1]:
             signal.raise_signal(number)
+
+
+def end_sessions(leaders: set[int]) -> None:
+    """End the processes of these sessions: politely, so that srun cancels its step, then not."""
+    if sys.platform == "win32":
+        for leader in leaders:
+            os.system(f"taskkill /F /T /PID {leader} >NUL 2>&1")
+        return
+    for number in (signal.SIGTERM, signal.SIGKILL):
+        for group in _groups_in(leaders):
+            with contextlib.suppress(OSError):
+                os.killpg(group, number)
+        deadline = time.monotonic() + _GRACE_SECONDS
+        while _groups_in(leaders) and time.monotonic() < deadline:
+            time.sleep(0.01)
+
+
+def end_leftovers(leader: int) -> None:
+    """End what a program that has exited left running in the background."""
+    if sys.platform != "win32" and _has_members(leader):
+        end_sessions({leader})
+
+
+def _groups_in(sessions: set[int]) -> set[int]:
+    """The process groups that still run. `timeout` and `mpirun` make groups of their own."""
+    if not (sessions and os.path.exists("/proc/self/stat")):
+        return set(filter(_has_members, sessions))
+    groups = set()
+    for name in filter(str.isdigit, os.listdir("/proc")):
+        with contextlib.suppress(OSError, ValueError), open(f"/proc/{name}/stat", "rb") as file:
+            state, _parent, group, session = file.read().rpartition(b")")[2].split()[:4]
+            if int(session) in sessions and state != b"Z":
+                groups.add(int(group))
+    return groups
+
+
+def _has_members(group: int) -> bool:
+    try:
+        os.killpg(group, 0)
+    except OSError:
+        return False
+    return True
+
+
+def _guard() -> None:
+    """Read the sessions that start (N) and end (-N), and end the rest when the input does."""
+    running: set[int] = set()
+    for leader in map(int, sys.stdin):
+        running = running | {leader} if leader > 0 else running - {-leader}
+    end_sessions(running)
+
+
+if __name__ == "__main__":  # See children.py. So this file imports the standard library alone.
+    _guard()

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from daenkit.base.blame import failure_message, user_place
-from daenkit.base.errors import InputError, did_you_mean
+from daenkit.base.errors import InputError, LaunchError, did_you_mean
 from daenkit.base.messages import messages_shown
 from daenkit.base.system import handling, one_blas_thread
 from daenkit.base.version import VERSION
@@ -71,7 +71,7 @@ def _guarded(words: list[str]) -> int:
         return status
     except InputError as error:
         logger.error("%s", failure_message(error))
-        return 2
+        return 1 if isinstance(error, LaunchError) else 2
     except KeyboardInterrupt as interrupt:
         print(f"interrupted. {interrupt}".strip(), file=sys.stderr)
         return 130

@@ -44,6 +44,8 @@ class Composition:
     """The choice, as Hydra's overrides."""
     user_keys: frozenset[str]
     """Keys set in the user's own files, which are never dropped without a word."""
+    folders: dict[str, str]
+    """The folder of the file that set each of those last."""
 
 
 class Composer:
@@ -126,7 +128,7 @@ class Composer:
         for stray in listed.config_overrides:
             raise InputError(f"{stray.key_or_group} is not a config group. Check its spelling.")
         config: Config = {}
-        user_keys: set[str] = set()
+        folders: dict[str, str] = {}
         for entry in listed.defaults:
             path = str(entry.config_path)
             loaded = None if path.startswith("hydra/") else self._repository.load_config(path)
@@ -139,7 +141,7 @@ class Composer:
                 _forget_replaced_name(config, dotted, value)
             merge(config, part)
             if loaded.provider == PROVIDER:
-                user_keys.update(flatten(part))
+                folders |= dict.fromkeys(flatten(part), str(Path(loaded.path).parent))
         choices = {
             "hydra/launcher": "basic",
             "hydra/sweeper": "basic",
@@ -149,8 +151,8 @@ class Composer:
                 raise InputError(f"{group} must be a section of keys, not {config[group]!r}.")
             config[group].setdefault("name", choices[group])
         hydra = config.pop("hydra", {})
-        user_keys = {key for key in user_keys if not key.startswith("hydra.")}
-        return Composition(config, hydra, choices, overrides, frozenset(user_keys))
+        user_keys = {key for key in folders if not key.startswith("hydra.")}
+        return Composition(config, hydra, choices, overrides, frozenset(user_keys), folders)
 
 
 def _forget_replaced_name(config: Config, dotted: str, target: Any) -> None:

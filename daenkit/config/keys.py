@@ -48,7 +48,7 @@ def job_config(
     Also returns how to launch it, and the keys that the user set and no interpolation reads.
     """
     config = copy.deepcopy(composition.config)
-    given = set(composition.user_keys)
+    given, folders = set(composition.user_keys), dict(composition.folders)
     hoisted = hoist_shared(config, given)
     for key, value in values.items():
         _assign(config, key, value)
@@ -56,6 +56,7 @@ def job_config(
             given.discard(key)
         else:
             given.update(flatten({key: value}))
+            folders |= dict.fromkeys(flatten({key: value}), "")
     config, read = _interpolate(config)
     _check_top_level(config)
     launch = {name: config.pop(name, None) for name in schema_of(Launch)}
@@ -63,6 +64,7 @@ def job_config(
         launch["out"] = str(launch["out"])
     for group in (*CHOICES, *SECTIONS):
         _drop_foreign_keys(composer, config, group, given)
+    _anchor_within(config, folders)
     is_given = config["model_error"].get("covariance", "identity") not in ("identity", "climate")
     if is_given and "beta" not in given | hoisted:
         config["beta"] = 1.0
@@ -86,6 +88,19 @@ def _assign(config: Config, key: str, value: Any) -> None:
         if key == "obs.stations" or (value is None and key not in (*CHOICES, *SECTIONS)):
             remove(config, key)
         merge(config, {key: value})
+
+
+def _anchor_within(config: Config, folders: dict[str, str]) -> None:
+    """Only a model knows the paths within a setting, such as a command. Each is from its file."""
+    cls = cast(type[Model], section_class("model", config["model"]))
+
+    def anchor(prefix: str, section: Any, usual: Config) -> None:
+        if isinstance(section, dict):
+            found = cls._anchored(usual | section, lambda name: folders.get(prefix + name, ""))
+            section |= {name: value for name, value in found.items() if name in section}
+
+    anchor("model.", config["model"], {})
+    anchor("truth.model.", config["truth"].get("model"), config["model"])
 
 
 def _interpolate(config: Config) -> tuple[Config, set[str]]:

@@ -130,7 +130,7 @@ class PackingSweeper(Sweeper):
 
     def _outcome(self, job: Job, outcome: Outcome | None, trouble: str) -> Outcome:
         if finished(self.folder / job.file_name):
-            return Outcome("done")
+            return Outcome("done", launches=outcome.launches if outcome else None)
         if outcome and outcome.state != "done":
             return outcome
         assert self.config is not None

@@ -150,7 +150,10 @@ def _literal(text: str, error: HydraException) -> tuple[str, Axis]:
     if match is None:
         raise InputError(f"cannot read '{text}'. Write key=value with no spaces, as in r=12.")
     key, value = match.groups()
-    if re.match(r"""[\[{'"]|(range|glob|choice|interval|sort|shuffle)\(""", value):
+    is_command = key.endswith((".command", ".launcher")) and value.startswith(("'", '"'))
+    if not is_command and re.match(
+        r"""[\[{'"]|(range|glob|choice|interval|sort|shuffle)\(""", value
+    ):
         reason = str(error).partition("\n")[0]
         raise InputError(f"cannot read {shortened(text)}: {reason}. Check its brackets and quotes.")
     return key, Axis([value], text)

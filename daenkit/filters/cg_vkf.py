@@ -25,6 +25,10 @@ class CGVKF(ConjugateFilter):
     def stored_states(self) -> int:
         return 4 * self.max_iterations
 
+    def _most_runs(self, problem: Problem) -> int:
+        """In one forecast. How many it takes depends on when CG converges."""
+        return 1 + min(self.max_iterations, problem.grid.state_size)
+
     def _factor(self, covariance: Covariance, rng: Generator) -> Matrix:
         """At most `max_iterations` rows, also for the prior and after a cycle without data."""
         if isinstance(covariance, LowRank):

@@ -175,13 +175,16 @@ class DescribedModel(Model):
     def _trial_state(self) -> Vector:
         return self._start(np.random.default_rng(0))
 
+    def _read_start(self, source: str) -> Vector:
+        return read_state(source, "model.initial", self)
+
     def _start(self, rng: Generator) -> Vector:
         size, start = self.grid.state_size, self.initial
         if isinstance(start, list) and len(start) != size:
             raise InputError(f"model.initial has {len(start)} values. Give one, or {size}.")
         variables = variables_of(self)
         if isinstance(start, str):
-            mean = read_state(start, "model.initial", self)
+            mean = self._read_start(start)
         elif isinstance(start, dict):
             mean = variables.state_of(start, "model.initial")
         else:

@@ -4,7 +4,7 @@ import dataclasses
 import inspect
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -13,6 +13,7 @@ import numpy as np
 from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.base.checks import Range
 from daenkit.base.errors import IncompatibleError
+from daenkit.base.launches import stage
 from daenkit.base.settings import Component, is_builtin, late_value, schema_of, setting
 from daenkit.linalg.covariance import Covariance, ScaledIdentity
 from daenkit.models.grid import Grid
@@ -42,6 +43,8 @@ class Model(Component, ABC):
     """Whether threads may share a batch: rows do not interact, and the work releases the GIL."""
     default_noise_share: ClassVar[float] = 1.0
     """Under `obs.sigma=null`, the data's errors over the `default_sigma` that filters assume."""
+    _is_launched: ClassVar[bool] = False
+    """Whether each run is a launch of a program: dear enough to be counted, and never to be lost."""
 
     dt: float = setting(1.0, "The integrator's step.", above=0)
     variables: list[Any] | dict[str, Any] | None = variables_setting(None)
@@ -66,6 +69,13 @@ class Model(Component, ABC):
         """A hash sorts the keys of a mapping, and the order of the variables matters."""
         variables = variables_of(self)
         return super().fingerprint() | ({"order": variables.names} if variables.declared else {})
+
+    @classmethod
+    def _anchored(
+        cls, settings: Mapping[str, Any], folder_of: Callable[[str], str]
+    ) -> dict[str, Any]:
+        """Those of `settings` that hold paths within them, made absolute from each key's folder."""
+        return {}
 
     def check(self) -> None:
         """Raise InputError unless the model can run. Called before any work."""
@@ -213,7 +223,7 @@ class Model(Component, ABC):
     def _differences(self) -> Differences:
         with seeded_globals(0, restart=True):
             start = self._trial_state()
-        with common_draws(0):
+        with common_draws(0), stage("trial"):
             return Differences(start, lambda rows: self.advance(rows, 0.0, 1), str(self))
 
     def _trial_state(self) -> Vector:

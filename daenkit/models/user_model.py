@@ -67,6 +67,13 @@ def seed_from(time: float, states: Array) -> int:
     return zlib.crc32(states.tobytes(), zlib.crc32(struct.pack("d", time)))
 
 
+def member_seeds(time: float, states: Array) -> Array:
+    """A seed for each state, which within `common_draws` is the same for all."""
+    if _common_seed is not None:
+        return np.full(len(states), _common_seed)
+    return np.random.default_rng(seed_from(time, states)).integers(1 << 62, size=len(states))
+
+
 def checked(answer: Any, shape: tuple[int, ...], subject: str) -> Array:
     """`answer` as a new float array of `shape`."""
     try:

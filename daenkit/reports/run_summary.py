@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from daenkit.reports.launches import launches_row
 from daenkit.reports.replicates import Pool
 from daenkit.results.format import FAULTS
 from daenkit.results.named import stand_apart
@@ -21,6 +22,7 @@ def run_summary(result: Result) -> str:
         "time": f"{seconds:.3g} s for {repeats} x {settings['cycles']} cycles "
         f"({1e3 * seconds / max(cycles, 1):.3g} ms a cycle, "
         f"{figures['model_runs'].sum():.0f} model runs)",
+        **launches_row(result),
         "result": str(result.path),
     }
     lines = [f"{name:<11} {text}" for name, text in rows.items()]

@@ -37,6 +37,10 @@ class Checkpoint:
     model_seconds: float = 0.0
     model_runs: int = 0
 
+    def restarted(self) -> "Checkpoint":
+        """Before the first cycle, with what all repeats share."""
+        return Checkpoint(basis=self.basis, scales=self.scales)
+
     def save(self, path: Path, draft: Path) -> None:
         """Raises TypeError if the belief holds something that cannot be saved."""
         with replacing(path, draft) as file:

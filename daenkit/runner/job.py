@@ -1,25 +1,27 @@
 """Running one experiment into its result file."""
 
 import contextlib
+import copy
 import dataclasses
 import errno
 import functools
+import json
 import logging
 import os
 import shlex
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from daenkit.assimilation.belief import Belief
-from daenkit.base.errors import InputError
+from daenkit.base.errors import InputError, LaunchError
 from daenkit.base.files import locked, pinned_files
 from daenkit.base.kernels import work_clock
+from daenkit.base.launches import ledger
 from daenkit.base.machine import usable_cores
 from daenkit.base.system import uninterrupted
 from daenkit.results.reader import Result, open_result, warn_of_shared_truth
@@ -30,12 +32,10 @@ from daenkit.runner.ending import packed_ending
 from daenkit.runner.layout import attributes_of, create_draft, labels_of
 from daenkit.runner.outdated import tell_of_outdated
 from daenkit.runner.recorder import Recorder
+from daenkit.runner.twin_run import TwinRun, prepare
 from daenkit.twin.experiment import Experiment
 from daenkit.twin.loop import BlowUp, cycle_through
 from daenkit.twin.plain_config import to_config
-from daenkit.twin.scorer import Scorer
-from daenkit.twin.unlike_parts import warn_of_unlike_parts
-from daenkit.twin.world import World
 
 log = logging.getLogger(__name__)
 
@@ -79,7 +79,7 @@ def write_result(
         while not finished(path):
             job = _Job(experiment, path, threads or usable_cores(), progress)
             # One BLAS thread, since the way that BLAS splits a sum changes its last bits.
-            with _blas().limit(limits=1), np.errstate(all="ignore"):
+            with _blas().limit(limits=1), np.errstate(all="ignore"), _books(job):
                 if job.run(command or shlex.join(sys.argv)):
                     break
     return path
@@ -115,6 +115,14 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def _books(job: "_Job") -> contextlib.AbstractContextManager[None]:
+    if not job.experiment.model._is_launched:
+        return nullcontext()
+    from daenkit.runner.launching import launching
+
+    return launching(job.experiment, job.path, job.threads)
+
+
 class _Job:
     def __init__(
         self,
@@ -123,15 +131,13 @@ class _Job:
         threads: int,
         progress: Callable[[int], None] | None,
     ) -> None:
-        self.experiment, self.path, self.threads, self.progress = (
-            experiment,
-            path,
-            threads,
-            progress,
-        )
+        self.experiment, self.path = experiment, path
+        self.threads, self.progress = threads, progress
         self.attempt = Attempt(path)
         self._due = work_clock() + CHECKPOINT_SECONDS
         self._is_resumable = False
+        self._last: Checkpoint | None = None
+        """The last cycle of a dear model, which is saved if the run stops."""
 
     def run(self, command: str) -> bool:
         """False if another process removed the draft, as one that finished first does."""
@@ -139,21 +145,17 @@ class _Job:
         try:
             attempt.begin()
             state = Checkpoint.load(attempt.checkpoint) or Checkpoint()
-            if frame := self.experiment.frame:
-                known = frame.variable_scales if state.scales is None else state.scales
-                frame.variable_scales = state.scales = known
-            warn_of_unlike_parts(self.experiment)
-            if self.experiment.subspace and not state.basis:
-                state.basis = self.experiment.problem().state_basis
+            prepare(self.experiment, state)
             with create_draft(self.experiment, state.basis, attempt.draft) as draft:
                 has_draft, state = True, self._resume(draft, state)
-                while len(state.statuses) < self.experiment.repeats:
-                    state = self._run_repeat(draft, state)
-                    self._save_if_due(draft, state)
+                with self._losing_no_cycle(draft):
+                    while len(state.statuses) < self.experiment.repeats:
+                        state = self._run_repeat(draft, state)
+                        self._note(draft, state)
                 self._publish(draft, state, command)
                 return True
-        except InputError:
-            self._is_resumable = False
+        except InputError as error:
+            self._is_resumable &= isinstance(error, LaunchError)
             raise
         except OSError as error:
             is_gone = isinstance(error, FileNotFoundError) or error.errno == errno.ESTALE
@@ -173,11 +175,13 @@ class _Job:
                 log.info("resuming repeat %d after cycle %d.", repeat, done)
                 return state
         self._write_times(draft)
-        return Checkpoint(basis=state.basis, scales=state.scales)
+        return state.restarted()
 
     def _publish(self, draft: Draft, state: Checkpoint, command: str) -> None:
         with uninterrupted():
             attributes = attributes_of(self.experiment, command, state.reasons)
+            if self.experiment.model._is_launched:
+                attributes["launches"] = json.dumps(ledger().made)
             try:
                 texts = {"status": state.statuses} | labels_of(self.experiment)
                 draft.publish(texts, attributes, self.path, state.endings)
@@ -197,58 +201,46 @@ class _Job:
             draft.write("time", (first,), np.fromiter(times, float, count))
 
     def _run_repeat(self, draft: Draft, state: Checkpoint) -> Checkpoint:
-        experiment, repeat = self.experiment, len(state.statuses)
-        problem = experiment.problem(repeat, self.threads)
-        if state.basis:
-            problem.state_basis = state.basis
-        scorer = Scorer(experiment, problem, state.tally)
-        recorder = Recorder(draft, scorer, repeat, state.cycles_done)
-        world = World(experiment, problem, repeat)
-        if state.position and state.rng_state:
-            world.move_to(state.position)
-            problem.rng.bit_generator.state = state.rng_state
-            problem.inflation_factor = state.inflation_factor
-        problem.model_runs, problem.model_seconds = state.model_runs, state.model_seconds
-        data = world.data(state.cycles_done)
+        experiment, twin = self.experiment, TwinRun(self.experiment, state, self.threads)
+        problem, repeat, is_dear = twin.problem, twin.repeat, experiment.model._is_launched
+        recorder = Recorder(draft, twin.scorer, repeat, state.cycles_done)
+        data = twin.world.data(state.cycles_done)
         cycles = cycle_through(experiment.filter, problem, data, state.belief)
         state.belief, blow_up, ending = None, None, None
-        started = work_clock() - state.seconds
-
-        def reached(belief: Belief) -> Checkpoint:
-            return dataclasses.replace(
-                state,
-                cycles_done=recorder.done,
-                belief=belief,
-                tally=scorer.tally,
-                position=world.position,
-                rng_state=dict(problem.rng.bit_generator.state),
-                inflation_factor=problem.inflation_factor,
-                seconds=work_clock() - started,
-                model_seconds=problem.model_seconds,
-                model_runs=problem.model_runs,
-            )
-
         try:
             for cycle in cycles:
                 is_flushed = recorder.record(cycle) and recorder.done < experiment.cycles
-                if is_flushed and work_clock() >= self._due and world.position:
-                    self._save_if_due(draft, reached(cycle.analysis))
+                if is_flushed and (is_dear or work_clock() >= self._due) and twin.world.position:
+                    self._note(draft, twin.reached(recorder.done, cycle.analysis))
                 if self.progress:
                     self.progress(repeat * experiment.cycles + cycle.datum.number + 1)
                 if cycle.datum.number + 1 == experiment.cycles:
-                    ending = packed_ending(experiment, problem, cycle.analysis, world)
+                    ending = packed_ending(experiment, problem, cycle.analysis, twin.world)
                 # Or these beliefs would stay in memory beside the next cycle's.
                 del cycle
         except BlowUp as error:
             blow_up = str(error)
         status, reason = recorder.finish(blow_up)
-        draft.write("seconds", (repeat,), work_clock() - started)
+        draft.write("seconds", (repeat,), twin.seconds)
         draft.write("model_seconds", (repeat,), problem.model_seconds)
         draft.write("model_runs", (repeat,), problem.model_runs)
-        finished = [*state.statuses, status], [*state.reasons, reason]
-        return Checkpoint(*finished, state.basis, state.scales, [*state.endings, ending])
+        return twin.ended(status, reason, ending)
 
-    def _save_if_due(self, draft: Draft, reached: Checkpoint) -> None:
+    @contextlib.contextmanager
+    def _losing_no_cycle(self, draft: Draft) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:
+            with contextlib.suppress(OSError, TypeError), uninterrupted():
+                if self._last:
+                    self._save(draft, self._last)
+            raise
+
+    def _note(self, draft: Draft, reached: Checkpoint) -> None:
+        if self.experiment.model._is_launched:
+            # The next cycle changes the scorer's tally in place, and may then fail.
+            with contextlib.suppress(TypeError):
+                self._last = copy.deepcopy(reached, {id(reached.basis): reached.basis})
         started = work_clock()
         if started < self._due:
             return

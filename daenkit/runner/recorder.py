@@ -36,6 +36,8 @@ class Recorder:
         experiment = scorer.experiment
         self.draft, self.scorer, self.repeat, self.done = draft, scorer, repeat, done
         self._length = max(1, min(_LONGEST_BLOCK, _BLOCK_NUMBERS // scorer.problem.grid.state_size))
+        if experiment.model._is_launched:  # A checkpoint can only follow a whole block.
+            self._length = 1
         self._filled = 0
         self._scores = np.empty((self._length, scorer.width))
         self._fields: dict[str, Array] = {

@@ -12,6 +12,7 @@ from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.base.blame import noting
 from daenkit.base.cache import Arrays, cached
 from daenkit.base.errors import IncompatibleError
+from daenkit.base.launches import stage
 from daenkit.base.settings import is_builtin
 from daenkit.base.streams import Purpose, stream
 from daenkit.models.described import DescribedModel
@@ -62,7 +63,8 @@ class FreeRun:
         way_out = "Take fewer (subspace.snapshots or filter.snapshots), or give them in a file."
         states = self._states(count, spacing, seed, Purpose.SNAPSHOTS, way_out)
         row = np.dtype((float, (self.model.grid.state_size,)))
-        return self.adopted(np.fromiter(states, row, count))
+        with stage("snapshots"):
+            return self.adopted(np.fromiter(states, row, count))
 
     @property
     def climate_cycles(self) -> int:
@@ -71,7 +73,8 @@ class FreeRun:
 
     def climate(self) -> tuple[Vector, Vector]:
         """Each variable's long-run mean and variance; for a transient model, its early ones."""
-        arrays = cached("climate", self.fingerprint(), self._moments)
+        with stage("climate"):
+            arrays = cached("climate", self.fingerprint(), self._moments)
         return arrays["mean"], arrays["variance"]
 
     def _moments(self) -> Arrays:

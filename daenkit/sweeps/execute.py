@@ -4,11 +4,12 @@ import contextlib
 import functools
 import pickle
 import traceback
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from pathlib import Path
 
 from daenkit.base.blame import failure_message
 from daenkit.base.errors import IncompatibleError, InputError
+from daenkit.base.launches import Ledger, entered_in
 from daenkit.base.machine import Allowance, judged_by
 from daenkit.runner.job import write_result
 from daenkit.sweeps.plan import Job, Outcome
@@ -26,7 +27,8 @@ def execute(
     may_fork: bool = True,
 ) -> Generator[tuple[Job, Outcome] | None, None, None]:
     """Each job with its outcome as it ends, and None twice a second while none does."""
-    work = functools.partial(_run_job, folder=folder, command=command, memory=memory)
+    run = functools.partial(_run_job, folder=folder, command=command, memory=memory)
+    work = functools.partial(_counted, run, cores=workers, sharers=min(workers, len(jobs)))
     may_fork = may_fork and not any(outside_code(job.config) for job in jobs)
     with contextlib.closing(map_unordered(work, jobs, workers, may_fork)) as answers:
         for ended in answers:
@@ -48,6 +50,11 @@ def record_failure(job: Job, folder: Path, reason: str, details: str = "") -> Ou
             path.unlink(missing_ok=True)
         return Outcome("failed", reason)
     return Outcome("failed", f"{reason} (see {path})")
+
+
+def _counted(run: Callable[[Job], Outcome], job: Job, cores: int, sharers: int) -> Outcome:
+    with entered_in(Ledger(cores, sharers)) as book:
+        return run(job)._replace(launches=dict(book.made))
 
 
 def _run_job(job: Job, folder: Path, command: str, memory: Allowance | None) -> Outcome:

@@ -42,6 +42,8 @@ class Outcome(NamedTuple):
     state: Literal["done", "skipped", "failed", "stranded"]
     """A pickled job is stranded if a worker cannot rebuild the very same experiment."""
     reason: str = ""
+    launches: dict[str, int] | None = None
+    """Those of a model that is a program, by stage."""
 
 
 @dataclass

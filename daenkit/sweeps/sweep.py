@@ -3,15 +3,18 @@
 import contextlib
 import dataclasses
 import shlex
+from collections import Counter
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from daenkit.base.launches import in_words, ledger
 from daenkit.base.machine import usable_cores
 from daenkit.results.reader import Result, open_result
 from daenkit.runner.job import finished, make_folder
 from daenkit.runner.outdated import tell_of_outdated
 from daenkit.sweeps.plan import Job, Outcome, Plan
+from daenkit.twin.plain_config import from_config, section_class
 
 Progress = Callable[[int, int], None]
 """Called now and then with the jobs done, and the number of all."""
@@ -27,6 +30,7 @@ class SweepReport:
     skipped: list[tuple[str, str]]
     failed: list[tuple[str, str]]
     stranded: list[str]
+    launches: Counter[str]
 
     @property
     def exit_status(self) -> int:
@@ -41,6 +45,7 @@ class SweepReport:
         counts |= {word: len(entries) for word, entries in unfinished.items()}
         others = "".join(f", {count} {what}" for what, count in counts.items() if count)
         ran = len(self.results) - self.reused
+        lines += [f"launches: {in_words(self.launches)}"] * bool(self.launches)
         return "\n".join([*lines, f"{ran} run{others}. Results are in {self.folder}"])
 
 
@@ -52,6 +57,8 @@ def run_sweep(
     found = {job.file_name: finished(folder / job.file_name) for job in plan.jobs}
     missing = dataclasses.replace(plan, jobs=[j for j in plan.jobs if not found[j.file_name]])
     tell_of_outdated(folder, {job.file_name: job.config for job in missing.jobs})
+    if ledger().watch:
+        _announce(missing.jobs, folder)
     outcomes: dict[str, Outcome] = {}
     events = _launch(missing, folder, command, may_fork)
     with resumable(plan, folder), contextlib.closing(events):
@@ -71,7 +78,17 @@ def run_sweep(
         skipped=plan.skipped + [(label, o.reason) for label, o in states if o.state == "skipped"],
         failed=[(label, o.reason) for label, o in states if o.state == "failed"],
         stranded=[name for name, outcome in outcomes.items() if outcome.state == "stranded"],
+        launches=sum((Counter(outcome.launches) for outcome in outcomes.values()), Counter()),
     )
+
+
+def _announce(jobs: list[Job], folder: Path) -> None:
+    classes = ((job, section_class("model", job.config["model"])) for job in jobs)
+    if jobs := [job for job, cls in classes if getattr(cls, "_is_launched", False)]:
+        from daenkit.runner.rehearsal import announce_sweep
+
+        pairs = ((from_config(job.config), folder.absolute() / job.file_name) for job in jobs)
+        announce_sweep(pairs, len(jobs))
 
 
 def _launch(

@@ -18,7 +18,7 @@ from daenkit.base.errors import IncompatibleError
 from daenkit.base.files import digest_of
 from daenkit.base.machine import require_memory
 from daenkit.base.running_code import OWN_CODE
-from daenkit.base.settings import Component, is_builtin, late_value, setting
+from daenkit.base.settings import Component, hashed_settings, is_builtin, late_value, setting
 from daenkit.base.streams import Purpose, stream
 from daenkit.base.version import VERSION
 from daenkit.models.model import Model, variables_of
@@ -239,7 +239,7 @@ class Experiment(Component):
 
 def _outline(value: Any) -> Any:
     """The numbers among the settings, which are the same wherever the files lie."""
-    parts = value.settings() if isinstance(value, Component) else value
+    parts = hashed_settings(value) if isinstance(value, Component) else value
     if isinstance(parts, dict):
         return {name: _outline(part) for name, part in parts.items()}
     return value if isinstance(value, int | float) else None

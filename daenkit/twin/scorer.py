@@ -8,6 +8,7 @@ import numpy as np
 from daenkit.assimilation.belief import part_of
 from daenkit.assimilation.problem import Problem
 from daenkit.base.arrays import Array, Matrix, Vector
+from daenkit.base.launches import stage
 from daenkit.base.settings import late_value
 from daenkit.models.model import variables_of
 from daenkit.observations.observation import Observation
@@ -106,12 +107,14 @@ class Scorer:
             if datum.number in (0, self._first):
                 tally.histogram = np.zeros(analysis.rank_bins, dtype=int)
             if self._transient:
-                reference = tally.reference = self._advance(reference[None], datum)[0]
+                with stage("reference"):
+                    reference = tally.reference = self._advance(reference[None], datum)[0]
             if self.experiment.frame:
                 truth = problem.nearest(truth / self.experiment.frame.state_scales, analysis.mean)
                 forecast, reference = (problem.nearest(x, truth) for x in (forecast, reference))
             if self.experiment.skill.horizon and datum.number >= self._first:
-                self._follow_forecasts(cycle, truth)
+                with stage("skill"):
+                    self._follow_forecasts(cycle, truth)
             states = truth[:size], forecast, reference
             if self._sea is not None:
                 states = truth[self._sea], forecast[self._sea], reference[self._sea]

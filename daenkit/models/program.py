@@ -1,0 +1,157 @@
+"""A model that is a separate program, launched once for each member and cycle."""
+
+import os
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from daenkit.base.arrays import Generator, Matrix, Vector
+from daenkit.base.cache import Arrays, cache_folder, cached, stored
+from daenkit.base.checks import Range
+from daenkit.base.errors import LaunchError
+from daenkit.base.files import array_digest, digest_of
+from daenkit.base.launches import Ledger, ledger, stage, stages
+from daenkit.base.machine import usable_cores
+from daenkit.models.model import is_real, variables_of
+from daenkit.models.program_command import located, split
+from daenkit.models.program_keys import ProgramKeys
+from daenkit.models.program_launch import Launch, Launcher
+from daenkit.models.user_model import member_seeds
+
+_SEEDS = 2**31 - 1
+"""A seed is positive and fits Fortran's default integer."""
+
+
+class Program(ProgramKeys):
+    """Writes each state to a file, runs `command` on it, and reads the state that comes back."""
+
+    name = "program"
+    _is_launched = True
+
+    def fingerprint(self) -> dict[str, Any]:
+        marks = super().fingerprint() | {"command": self._files.outline, "build": self._build}
+        return {name: mark for name, mark in marks.items() if name not in ("files", "template")}
+
+    def _code_digest(self, name: str) -> str:
+        return ""  # The build stands for it.
+
+    @property
+    def _build(self) -> str:
+        return self.build or self._files.build(self._files.digests())
+
+    def advance(self, states: Matrix, time: float, steps: int) -> Matrix:
+        return self._advance_each(states, {}, time, steps)
+
+    def _advance_each(
+        self, states: Matrix, values: dict[str, Vector], time: float, steps: int
+    ) -> Matrix:
+        own = values | {"seed": member_seeds(time, states)}
+        rows = [{name: column[k] for name, column in own.items()} for k in range(len(states))]
+        return self._carry(states, rows, time, steps, ("filter", *stages())[-1])
+
+    def simulate(self, state: Vector, time: float, steps: int, rng: Generator) -> Vector:
+        values = {"seed": rng.integers(1 << 62)}
+        return self._carry(state[None], [values], time, steps, ("truth", *stages())[-1])[0]
+
+    def initial_state(self, rng: Generator) -> Vector:
+        rng.integers(1 << 62)  # As a function's guard does, so that both give the same twin.
+        with stage("spin-up"):
+            return super().initial_state(rng)
+
+    def _estimable(self) -> dict[str, tuple[float, Range]]:
+        return {name: (float(v), Range()) for name, v in self.parameters.items() if is_real(v)}
+
+    def _carry(
+        self, states: Matrix, rows: Sequence[dict[str, Any]], time: float, steps: int, part: str
+    ) -> Matrix:
+        """`rows` has each state's seed and its own parameters. `part` is the stage of the run."""
+        if not (steps and len(states)):
+            return states.copy()
+        time, steps = float(time), int(steps)
+        shared = self.parameters | self._file_names | {"dt": self.dt, "size": states.shape[1]}
+        shared |= {"time": time, "end": time + steps * self.dt, "steps": steps}
+        launches = []
+        for k, (state, row) in enumerate(zip(states, rows, strict=True)):
+            seed = 1 + int(row["seed"]) % _SEEDS if "seed" in self._placeholders else None
+            who = f"member {k}" if part == "filter" else f"the {part} run"
+            name = f"the program's launch for {who} at time {time:.10g}"
+            launches.append(Launch(state, shared | row | {"seed": seed}, name))
+        if part in ("filter", "skill"):  # No other run has these states.
+            return self._launch(launches, part)
+        return np.array([self._kept(launch, part) for launch in launches])
+
+    def _kept(self, launch: Launch, part: str) -> Vector:
+        """One launch, made once for all the jobs of a folder, and once for all if it is hidden."""
+        book, layout = ledger(), [(v.name, v.size) for v in variables_of(self)]
+        values = {name: repr(np.asarray(value).tolist()) for name, value in launch.values.items()}
+        what = [self._build, self._files.outline, self.format, layout * (self.format == "netcdf")]
+        key = digest_of([*what, values, array_digest(launch.state)])
+        folders = [cache_folder() / "launches"] * bool({"climate", "snapshots"} & set(stages()))
+        folders += [book.store] if book.store else []
+        if book.rehearsed is not None:
+            return self._rehearse(launch, part, key, folders, book.rehearsed)
+
+        def through(depth: int) -> Arrays:
+            if depth == len(folders):
+                return {"state": self._launch([launch], part)[0]}
+            return cached("launch", key, lambda: through(depth + 1), folders[depth])
+
+        return through(0)["state"].copy()
+
+    def _rehearse(
+        self, launch: Launch, part: str, key: str, folders: list[Path], seen: set[str]
+    ) -> Vector:
+        for folder in folders:
+            if arrays := stored("launch", key, folder):
+                return arrays["state"].copy()
+        if key in seen:
+            return _stand_in(launch)
+        seen.add(key)
+        return self._launch([launch], part)[0]
+
+    def _launch(self, launches: list[Launch], part: str) -> Matrix:
+        book, files = ledger(), self._files
+        if book.rehearsed is not None:
+            book.made[part] += len(launches)
+            return np.array([_stand_in(launch) for launch in launches])
+        digests, build = files.digests(), self._build
+        try:
+            files.require(digests)
+            states = self._launcher().run(launches, self._at_once(book), book, part)
+            files.require(digests)
+        except LaunchError as error:
+            error.build = build
+            raise
+        return states
+
+    def _launcher(self) -> Launcher:
+        before = split(self.launcher or "", "model.launcher")
+        before[:1] = [located(word, "model.launcher") for word in before[:1]]
+        return Launcher(
+            prefix=[*before, self._files.program],
+            arguments=self._files.arguments,
+            format=self._format,
+            copies=self._files.copies,
+            templates=self._files.templates(),
+            # Other nodes do not see this one's temporary folder.
+            scratch=self.scratch or (os.getcwd() if before else None),
+            timeout=self.timeout,
+            retries=self.retries,
+            allow_unchanged=self.allow_unchanged,
+            **self._file_names,
+        )
+
+    def _at_once(self, book: Ledger) -> int:
+        tasks = os.environ.get("SLURM_NTASKS", "") if self.launcher else ""
+        slots = self.parallel or (int(tasks) if tasks.isdecimal() else book.cores or usable_cores())
+        return max(1, slots // book.sharers)
+
+
+def _stand_in(launch: Launch) -> Vector:
+    """Cheap dynamics for a rehearsal, which neither join two runs nor blow up."""
+    rng = np.random.default_rng(zlib.crc32(repr(launch.values["end"]).encode()))
+    factor, shift = rng.uniform(-0.02, 0.02, (2, len(launch.state)))
+    return launch.state * (1 + factor) + shift

@@ -22,8 +22,6 @@ class LaunchError(InputError):
 
     folder: Path | None = None
     """The launch's own, if it was kept."""
-    build: str = ""
-    """What `model.build` would call the program as it was."""
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

@@ -176,6 +176,8 @@ def make_packs(jobs: list[Job], size: int | None, launcher: str, cores: int) -> 
 def _rough_seconds(job: Job) -> float:
     """Good to a factor of ten for compiled models, which is all that packing needs."""
     experiment = from_config(job.config)
+    if experiment.model._is_launched:
+        return math.inf
     size = experiment.model.grid.state_size
     states = 1 + job.config.get("N_ens", 0) + job.config.get("r", 0)
     if experiment.filter.name in ("kf", "ekf"):

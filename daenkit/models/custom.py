@@ -2,9 +2,9 @@
 
 import contextlib
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +13,10 @@ from daenkit.base.checks import Range
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.files import digest_of
 from daenkit.base.running_code import warn_if_edited
-from daenkit.base.settings import late_value, schema_of, setting
+from daenkit.base.settings import setting
 from daenkit.base.user_code import Loaded, load_function
 from daenkit.models.custom_probe import attempt, takes_batches
-from daenkit.models.described import DescribedModel
-from daenkit.models.forcings import Forcings, dated_like, forcings_of
+from daenkit.models.forced import ForcedModel
 from daenkit.models.model import Model, is_real, variables_of
 from daenkit.models.tangent import check_tangent
 from daenkit.models.user_model import checked, common_draws, guard_methods, seeded_globals
@@ -25,7 +24,7 @@ from daenkit.models.user_model import checked, common_draws, guard_methods, seed
 _probed: dict[str, bool] = {}
 
 
-class Custom(DescribedModel):
+class Custom(ForcedModel):
     """Calls `step` with the state on the last axis, on a whole batch if that is safe."""
 
     name = "custom"
@@ -41,25 +40,6 @@ class Custom(DescribedModel):
         "v by it. null takes finite differences.",
         code=True,
     )
-    forcings: dict[str, Any] = setting(
-        {},
-        "Time series, as NAME=FILE:COLUMN. `step` gets each one's value at t as the keyword NAME.",
-        file=True,
-        late=True,
-    )
-    between: Literal["linear", "hold"] = setting(
-        "linear",
-        "Join a forcing's values by straight lines, or hold each until the next.",
-        late=True,
-    )
-    start: str | None = setting(
-        None, "For forcings with dates: the date of model time 0. null takes obs.start.", late=True
-    )
-    unit: str | None = setting(
-        None,
-        "For forcings with dates: a unit of model time, as 1d. null takes obs.unit.",
-        late=True,
-    )
 
     def _require_essentials(self, has_size: bool) -> None:
         if self.step is None or not has_size:
@@ -68,14 +48,8 @@ class Custom(DescribedModel):
                 "model.step=my_model.py:step model.size=40 model.dt=0.05. Give both."
             )
 
-    def unused(self) -> set[str]:
-        idle = () if late_value(self, "forcings") else ("between", "start", "unit")
-        return super().unused() | {
-            name for name in idle if getattr(schema_of(type(self)).get(name), "late", 0)
-        }
-
     def check(self) -> None:
-        self._forcings.require(1, "Give a longer record.")
+        super().check()
         _ = self._takes_batches
 
     def advance(self, states: Matrix, time: float, steps: int) -> Matrix:
@@ -114,16 +88,6 @@ class Custom(DescribedModel):
     def _with_values(self, values: dict[str, Any]) -> Model:
         _ = self._takes_batches  # The copy keeps what is known of the code.
         return super()._with_values(values)
-
-    @cached_property
-    def _forcings(self) -> Forcings:
-        return forcings_of(self)
-
-    def _dated_like(self, obs: Any) -> Model:
-        return dated_like(self, obs)
-
-    def _require_steps(self, steps: Callable[[], Iterator[int]], cycles: int) -> None:
-        self._forcings.require_cycles(steps, cycles)
 
     def _run(self, states: Any, time: float, steps: int) -> Any:
         shape, step = states.shape, self._code["step"].thing

@@ -44,7 +44,7 @@ class Model(Component, ABC):
     default_noise_share: ClassVar[float] = 1.0
     """Under `obs.sigma=null`, the data's errors over the `default_sigma` that filters assume."""
     _is_launched: ClassVar[bool] = False
-    """Whether each run is a launch of a program: dear enough to be counted, and never to be lost."""
+    """Whether each run is a launch of a program: dear enough to count, and never to lose."""
 
     dt: float = setting(1.0, "The integrator's step.", above=0)
     variables: list[Any] | dict[str, Any] | None = variables_setting(None)

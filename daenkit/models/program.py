@@ -3,7 +3,6 @@
 import os
 import zlib
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,6 @@ import numpy as np
 from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.base.cache import Arrays, cache_folder, cached, stored
 from daenkit.base.checks import Range
-from daenkit.base.errors import LaunchError
 from daenkit.base.files import array_digest, digest_of
 from daenkit.base.launches import Ledger, ledger, stage, stages
 from daenkit.base.machine import usable_cores
@@ -73,58 +71,54 @@ class Program(ProgramKeys):
         time, steps = float(time), int(steps)
         shared = self.parameters | self._file_names | {"dt": self.dt, "size": states.shape[1]}
         shared |= {"time": time, "end": time + steps * self.dt, "steps": steps}
-        launches = []
+        launches, forcings = [], self._forcing_files(time, steps)
         for k, (state, row) in enumerate(zip(states, rows, strict=True)):
             seed = 1 + int(row["seed"]) % _SEEDS if "seed" in self._placeholders else None
             who = f"member {k}" if part == "filter" else f"the {part} run"
             name = f"the program's launch for {who} at time {time:.10g}"
-            launches.append(Launch(state, shared | row | {"seed": seed}, name))
+            launches.append(Launch(state, shared | row | {"seed": seed}, forcings, name))
         if part in ("filter", "skill"):  # No other run has these states.
             return self._launch(launches, part)
         return np.array([self._kept(launch, part) for launch in launches])
+
+    def _forcing_files(self, time: float, steps: int) -> dict[str, str]:
+        """A line for each step, with the value at its beginning."""
+        if not self._forcings.series:
+            return {}
+        rows = [self._forcings.at(time + n * self.dt)[1] for n in range(steps)]
+        return {self._file_names[k]: "".join(f"{row[k]!r}\n" for row in rows) for k in rows[0]}
 
     def _kept(self, launch: Launch, part: str) -> Vector:
         """One launch, made once for all the jobs of a folder, and once for all if it is hidden."""
         book, layout = ledger(), [(v.name, v.size) for v in variables_of(self)]
         values = {name: repr(np.asarray(value).tolist()) for name, value in launch.values.items()}
         what = [self._build, self._files.outline, self.format, layout * (self.format == "netcdf")]
-        key = digest_of([*what, values, array_digest(launch.state)])
-        folders = [cache_folder() / "launches"] * bool({"climate", "snapshots"} & set(stages()))
-        folders += [book.store] if book.store else []
-        if book.rehearsed is not None:
-            return self._rehearse(launch, part, key, folders, book.rehearsed)
-
-        def through(depth: int) -> Arrays:
-            if depth == len(folders):
-                return {"state": self._launch([launch], part)[0]}
-            return cached("launch", key, lambda: through(depth + 1), folders[depth])
-
-        return through(0)["state"].copy()
-
-    def _rehearse(
-        self, launch: Launch, part: str, key: str, folders: list[Path], seen: set[str]
-    ) -> Vector:
-        for folder in folders:
+        land = [array_digest(a) for a in (self.grid.land, self.grid.kept) if a is not None]
+        key = digest_of([*what, land, values, launch.forcings, array_digest(launch.state)])
+        shared = cache_folder() / "launches"
+        for folder in filter(None, (book.store, shared)):
             if arrays := stored("launch", key, folder):
                 return arrays["state"].copy()
-        if key in seen:
-            return _stand_in(launch)
-        seen.add(key)
-        return self._launch([launch], part)[0]
+
+        def compute() -> Arrays:
+            return {"state": self._launch([launch], part)[0]}
+
+        home = shared if {"climate", "snapshots"} & set(stages()) else book.store
+        if home and book.rehearsed is not None:
+            is_new = key not in book.rehearsed
+            book.rehearsed.add(key)
+            return compute()["state"] if is_new else _stand_in(launch)
+        return (cached("launch", key, compute, home) if home else compute())["state"].copy()
 
     def _launch(self, launches: list[Launch], part: str) -> Matrix:
         book, files = ledger(), self._files
         if book.rehearsed is not None:
             book.made[part] += len(launches)
             return np.array([_stand_in(launch) for launch in launches])
-        digests, build = files.digests(), self._build
-        try:
-            files.require(digests)
-            states = self._launcher().run(launches, self._at_once(book), book, part)
-            files.require(digests)
-        except LaunchError as error:
-            error.build = build
-            raise
+        digests = files.digests()
+        files.require(digests)
+        states = self._launcher().run(launches, self._at_once(book), book, part)
+        files.require(digests)
         return states
 
     def _launcher(self) -> Launcher:
@@ -141,7 +135,8 @@ class Program(ProgramKeys):
             timeout=self.timeout,
             retries=self.retries,
             allow_unchanged=self.allow_unchanged,
-            **self._file_names,
+            input=self._file_names["input"],
+            output=self._file_names["output"],
         )
 
     def _at_once(self, book: Ledger) -> int:

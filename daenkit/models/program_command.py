@@ -1,22 +1,18 @@
-"""The words of a program's command: their paths, their placeholders and the files they name."""
+"""The words of a program's command: how they are split, and the files that they name."""
 
-import functools
 import os
 import re
 import shlex
 import shutil
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from daenkit.base.errors import InputError
-from daenkit.base.files import file_digest
+from daenkit.models.program_placeholders import PLACEHOLDER
 
 Words = str | Sequence[Any]
 
-_PLACEHOLDER = re.compile(r"\{(\{\w+\})\}|(?<!\$)\{([A-Za-z_]\w*)(:[-+ #0-9.]*[defgs])?\}", re.A)
 _FOR_A_SHELL = re.compile(r"[|;&]|&&|\|\||[\d&]?[<>].*")
-_CODE_NAME = re.compile(rb"[\w.+/-]{2,255}")
-_SCANNED_BYTES = 1 << 18
 
 
 def split(command: Words, key: str) -> list[str]:
@@ -55,7 +51,7 @@ def joined(words: Iterable[str]) -> str:
 
 def _anchored_word(word: str, folder: str) -> str:
     flag, path = _parts(word)
-    if not path.strip("./") or re.fullmatch(r"[-+\d.e]+", path) or _PLACEHOLDER.search(path):
+    if not path.strip("./") or re.fullmatch(r"[-+\d.e]+", path) or PLACEHOLDER.search(path):
         return word
     whole = os.path.join(folder, os.path.expanduser(path))
     if os.path.isfile(whole):
@@ -97,77 +93,3 @@ def named_file(word: str) -> tuple[str, str] | None:
     """The flag and the path in a word of an anchored command, if it names a file."""
     flag, path = _parts(word)
     return (flag, path) if os.path.isabs(path) and os.path.isfile(path) else None
-
-
-def code_behind(paths: Iterable[str]) -> list[str]:
-    """The programs, libraries and modules that these files name, as a wrapper script does."""
-    found = list(dict.fromkeys(paths))
-    given = len(found)
-    for path in found:
-        found += [p for p in _code_named_in(path, file_digest(path, "model")) if p not in found]
-    return found[given:]
-
-
-def _code_named_in(path: str, digest: str) -> Iterator[str]:
-    folder = os.path.dirname(path)
-    if os.path.basename(folder) in ("bin", "sbin") and not _is_script(path, digest):
-        folder = ""  # An installed program mentions many of its neighbours.
-    for name in _names_in(path, digest):
-        # The name may follow a variable that stands for the script's folder.
-        near = [name.lstrip("/"), name.partition("/")[2], f"{name.replace('.', '/')}.py"]
-        places = [name] * (os.path.isabs(name) and _is_script(path, digest))
-        places += [os.path.join(folder, each) for each in near if folder and each]
-        for place in filter(os.path.isfile, places):
-            is_installed = place.startswith(("/usr/", "/bin/", "/lib"))
-            if not is_installed and _is_code(place):
-                yield os.path.normpath(place)
-
-
-def _is_code(path: str) -> bool:
-    """Some file systems let every file be run, logs and all, so that right does not tell."""
-    if path.endswith(".py"):
-        return True
-    try:
-        with open(path, "rb") as file:
-            return file.read(4).startswith((b"#!", b"\x7fELF", b"\xcf\xfa\xed\xfe", b"MZ"))
-    except OSError:
-        return False
-
-
-def _is_script(path: str, digest: str) -> bool:
-    return b"\0" not in _head(path, digest)[:1024]
-
-
-def _names_in(path: str, digest: str) -> list[str]:
-    names = dict.fromkeys(_CODE_NAME.findall(_head(path, digest)))
-    if _is_script(path, digest):
-        is_code = _is_code(path) or path.endswith((".sh", ".bash"))
-        return [name.decode() for name in names if is_code]
-    return [name.decode() for name in names if re.search(rb"\.(so|dylib|dll)\b", name)]
-
-
-@functools.lru_cache(maxsize=16)
-def _head(path: str, _digest: str) -> bytes:
-    with open(path, "rb") as file:
-        return file.read(_SCANNED_BYTES)
-
-
-def placeholders(text: str, subject: str) -> set[str]:
-    for match in _PLACEHOLDER.finditer(text):
-        if match[3]:
-            raise InputError(
-                f"{subject} has {match[0]}. Write {{{match[2]}}}: a number keeps all its digits."
-            )
-    return {match[2] for match in _PLACEHOLDER.finditer(text) if match[2]}
-
-
-def filled(text: str, values: Mapping[str, Any]) -> str:
-    """`text` with a value for each {name}. {{name}} gives {name}, and ${name} stays."""
-    return _PLACEHOLDER.sub(lambda match: match[1] or _written(values[match[2]]), text)
-
-
-def _written(value: Any) -> str:
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, list | tuple):
-        return ",".join(map(_written, value))
-    return str(value).lower() if isinstance(value, bool) else str(value)

@@ -7,14 +7,9 @@ from pathlib import Path
 
 from daenkit.base.errors import InputError, LaunchError
 from daenkit.base.files import digest_of, file_digest, require_digest
-from daenkit.models.program_command import (
-    code_behind,
-    located,
-    named_file,
-    placeholders,
-    require_no_shell,
-    split,
-)
+from daenkit.models.program_code import code_behind
+from daenkit.models.program_command import located, named_file, require_no_shell, split
+from daenkit.models.program_placeholders import placeholders
 
 _TEMPLATE = ".template"
 

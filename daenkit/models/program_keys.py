@@ -9,24 +9,23 @@ from pathlib import Path
 from typing import Any, Literal
 
 from daenkit.base.arrays import Vector
-from daenkit.base.checks import spell
-from daenkit.base.errors import IncompatibleError, InputError, did_you_mean
+from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.settings import setting
-from daenkit.models.described import DescribedModel
-from daenkit.models.model import variables_of
+from daenkit.models.forced import ForcedModel
+from daenkit.models.model import Model, variables_of
 from daenkit.models.program_command import anchored, require_no_shell, split
 from daenkit.models.program_files import ProgramFiles, name_in_folder
-from daenkit.models.program_formats import Format, NetCDF, Npy, Text
+from daenkit.models.program_formats import Format, Npy, Text
 from daenkit.models.program_launch import LOGS
+from daenkit.models.program_netcdf import NetCDF
+from daenkit.models.program_placeholders import check_placeholders
 
 log = logging.getLogger(__name__)
 
-_OWN = ("input", "output", "time", "end", "steps", "dt", "size", "seed")
-"""The placeholders that are no parameters."""
 _SUFFIXES = {"text": ".txt", "npy": ".npy", "netcdf": ".nc"}
 
 
-class ProgramKeys(DescribedModel):
+class ProgramKeys(ForcedModel):
     """Those that are `neutral` say how launches run, and change no result."""
 
     command: str | list[Any] | None = setting(
@@ -102,7 +101,8 @@ class ProgramKeys(DescribedModel):
             found["scratch"] = whole("scratch", given["scratch"])
         # Reading a YAML file makes a path of a name that a file beside it happens to have.
         found |= {n: os.path.basename(given[n]) for n in ("input", "output") if given.get(n)}
-        own = [*map(name_in_folder, found["files"]), *(found.get(n, "") for n in _OWN[:2]), *LOGS]
+        own = [*map(name_in_folder, found["files"]), *LOGS]
+        own += [found.get(name, "") for name in ("input", "output")]
         for name in (n for n in ("command", "launcher") if given.get(n) is not None):
             found[name] = anchored(given[name], cls.key(name), folder_of(name), own)
         return {name: value for name, value in found.items() if name in given}
@@ -114,15 +114,22 @@ class ProgramKeys(DescribedModel):
                 "model.command='./ocean {input} {output} {time} {steps}' model.size=40. Give both."
             )
 
+    def changed(self, **settings: Any) -> Model:
+        """Another program, such as the truth's, does not pass for this one's earlier build."""
+        is_other = settings.keys() & {"command", "files", "template"}
+        return super().changed(**{"build": None} | settings if is_other else settings)
+
     def check(self) -> None:
+        super().check()
         if (self.format == "netcdf") != (self.template is not None):
             raise InputError(
                 "model.format=netcdf and model.template go together. Give both, with one of the "
                 "program's restart files for the template, or neither."
             )
         require_no_shell(split(self.launcher or "", "model.launcher"), "model.launcher")
-        self._check_placeholders()
-        names = [*map(name_in_folder, self.files), self._file_names["input"], *LOGS]
+        check_placeholders(self._placeholders, self.parameters, self._forcings.series)
+        written = [file for name, file in self._file_names.items() if name != "output"]
+        names = [*map(name_in_folder, self.files), *written, *LOGS]
         for name in (name for name in names if names.count(name) > 1):
             raise InputError(
                 f"a launch's folder would get two files named {name}. Take one out of "
@@ -138,28 +145,6 @@ class ProgramKeys(DescribedModel):
                 *(self.build, present),
             )
 
-    def _check_placeholders(self) -> None:
-        for name, value in self.parameters.items():
-            if name in _OWN:
-                raise InputError(f"model.parameters.{name}: daenkit fills that in. Rename it.")
-            if value is None or isinstance(value, dict):
-                raise InputError(
-                    f"model.parameters.{name}={spell(value)} cannot fill a placeholder. Give a "
-                    "number, text or a list."
-                )
-        known = [*_OWN, *self.parameters]
-        for name in (name for name in self._placeholders if name not in known):
-            raise InputError(
-                f"{self._placeholders[name]} has the placeholder {{{name}}}, which has no value."
-                f"{did_you_mean(name, known)} Give model.parameters.{name}, or write "
-                f"{{{{{name}}}}} to keep the braces."
-            )
-        for name in (name for name in self.parameters if name not in self._placeholders):
-            raise InputError(
-                f"model.parameters.{name} would not reach the program. Put {{{name}}} in "
-                "model.command, or in a NAME.template among model.files."
-            )
-
     @cached_property
     def _files(self) -> ProgramFiles:
         return ProgramFiles(str(self.command), self.files, self.template)
@@ -170,7 +155,9 @@ class ProgramKeys(DescribedModel):
 
     @cached_property
     def _file_names(self) -> dict[str, str]:
-        return {n: getattr(self, n) or n + _SUFFIXES[self.format] for n in ("input", "output")}
+        """The placeholders that stand for files in a launch's folder."""
+        names = {n: getattr(self, n) or n + _SUFFIXES[self.format] for n in ("input", "output")}
+        return {name: f"{name}.txt" for name in self._forcings.series} | names
 
     @cached_property
     def _format(self) -> Format:

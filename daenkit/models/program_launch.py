@@ -20,8 +20,8 @@ from daenkit.base.children import Children
 from daenkit.base.errors import InputError, LaunchError
 from daenkit.base.launches import Ledger
 from daenkit.base.system import one_blas_thread, uninterrupted
-from daenkit.models.program_command import filled
 from daenkit.models.program_formats import Format
+from daenkit.models.program_placeholders import filled
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +34,8 @@ class Launch(NamedTuple):
     state: Vector
     values: dict[str, Any]
     """For the placeholders."""
+    forcings: dict[str, str]
+    """The text of each one's file, by its name."""
     name: str
     """What a message calls it."""
 
@@ -80,7 +82,7 @@ class Launcher:
                         shutil.rmtree(folder, ignore_errors=True)
             raise
         finally:
-            pool.shutdown(wait=False)
+            pool.shutdown()
 
 
 class _Batch:
@@ -97,7 +99,7 @@ class _Batch:
             try:
                 return self._once(launch, words, folder, "retries" if tries > 1 else self.stage)
             except InputError as error:
-                if self.children.is_stopped:
+                if self.children.is_stopped or isinstance(error, LaunchError):
                     raise
                 if tries > launcher.retries:
                     self.failed.append(folder)
@@ -122,7 +124,13 @@ class _Batch:
 
     def _once(self, launch: Launch, words: list[str], folder: Path, stage: str) -> Vector:
         launcher, output = self.launcher, folder / self.launcher.output
-        self._furnish(folder, launch)
+        try:
+            self._furnish(folder, launch)
+        except OSError as error:
+            raise LaunchError(
+                f"cannot write the files of a launch in {folder.parent}: {error}. Make room "
+                "there, or give model.scratch another folder."
+            ) from None
         with open(folder / LOGS[0], "wb") as out, open(folder / LOGS[1], "wb") as err:
             began = os.fstat(err.fileno()).st_mtime
             if output.exists():  # The program is to write over it, and then its date shows that.
@@ -148,13 +156,12 @@ class _Batch:
         if output.stat().st_mtime < began - _CLOCK_SLACK:
             raise InputError(f"{launcher.output} is stale: it is older than the launch.")
         state = launcher.format.read(output)
-        # A uniform state, such as zero, is at rest in many models.
-        is_suspect = not launcher.allow_unchanged and np.ptp(state) > 0
-        if is_suspect and np.array_equal(state, launcher.format.as_written(launch.state)):
+        if not launcher.allow_unchanged and launcher.format.is_copy(state, launch.state):
             raise InputError(
                 f"{launcher.output} is stale: it holds the very state that went in. If the model "
                 "can stand still, set model.allow_unchanged=true."
             )
+        launcher.format.review(output)
         return state
 
     def _furnish(self, folder: Path, launch: Launch) -> None:
@@ -164,6 +171,8 @@ class _Batch:
             copy(source, folder / os.path.basename(source))
         for name, text in launcher.templates.items():
             (folder / name).write_bytes(os.fsencode(filled(text, launch.values)))
+        for name, text in launch.forcings.items():
+            (folder / name).write_text(text)
         launcher.format.write(launch.state, folder / launcher.input)
 
     def _ending(self, status: int | None) -> str:

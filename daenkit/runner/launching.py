@@ -7,9 +7,11 @@ import shlex
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
+from typing import cast
 
 from daenkit.base.errors import LaunchError
 from daenkit.base.launches import entered_in, in_words, ledger
+from daenkit.models.program import Program
 from daenkit.runner.rehearsal import STORE, announce
 from daenkit.twin.experiment import Experiment
 
@@ -22,6 +24,7 @@ def launching(experiment: Experiment, path: Path, cores: int) -> Iterator[None]:
     outer = ledger()
     store = path.absolute().with_name(STORE)
     book = dataclasses.replace(outer, cores=outer.cores or cores, store=store, failed=[])
+    builds = _builds(experiment)  # Now, since a file may be gone by the time of a failure.
     try:
         with entered_in(book):
             if book.watch:
@@ -36,13 +39,23 @@ def launching(experiment: Experiment, path: Path, cores: int) -> Iterator[None]:
             error.add_note(
                 f"After the mend, the same command with out={shlex.quote(str(path.parent))} "
                 "carries on from the last cycle. A changed program or file starts afresh, unless "
-                f"you add model.build={error.build} to say that the finished cycles stand."
+                f"you add {builds} to say that the finished cycles stand."
             )
         raise
     finally:
         # Finite differences try long steps, and go on without those that the program refuses.
         for folder in book.failed:
             shutil.rmtree(folder, ignore_errors=True)
+
+
+def _builds(experiment: Experiment) -> str:
+    """The keys with which a mended program passes for the present one."""
+    model, truth = cast(Program, experiment.model), experiment.truth
+    keys = f"model.build={model._build}"
+    if experiment.has_truth and truth.path is None:
+        own = cast(Program, truth._model(model))._build
+        keys += f" truth.model.build={own}" * (own != model._build)
+    return keys
 
 
 def _tell_of_other_builds(path: Path) -> None:

@@ -17,12 +17,13 @@ import numpy as np
 
 from daenkit.base.cache import unstored
 from daenkit.base.launches import Ledger, entered_in, in_words, ledger
-from daenkit.models.model import extra_runs
+from daenkit.models.model import Model, extra_runs
 from daenkit.runner.attempt import Attempt
 from daenkit.runner.checkpoint import Checkpoint
 from daenkit.runner.twin_run import TwinRun, prepare, settle_scales
 from daenkit.twin.experiment import Experiment
 from daenkit.twin.loop import Cycle, cycle_through
+from daenkit.twin.plain_config import from_config, to_config
 
 log = logging.getLogger(__name__)
 
@@ -104,13 +105,25 @@ def _rehearsed(
         with entered_in(Ledger(made=plan.counts, rehearsed=set())) as book, unstored(), _quiet():
             for experiment, path in jobs:
                 book.store, plan.jobs = path.with_name(STORE), plan.jobs + 1
-                play(copy.deepcopy(experiment), _state(path), plan)
+                play(_double(experiment), _state(path), plan)
                 if plan.seconds > _SWEEP_SECONDS:
                     break
     except Exception as error:
         log.info("the program's launches could not be counted beforehand.")
         raise _CannotError from error
     return plan
+
+
+def _double(experiment: Experiment) -> Experiment:
+    """Built anew: a copy would share closures, and the stand-in's numbers would get through."""
+    double = from_config(to_config(experiment))
+    if known := vars(_filters_model(experiment)).get("_differences"):
+        vars(_filters_model(double))["_differences"] = copy.copy(known)
+    return double
+
+
+def _filters_model(experiment: Experiment) -> Model:
+    return experiment.frame.model if experiment.frame else experiment.model
 
 
 def _state(path: Path) -> Checkpoint:
@@ -121,7 +134,7 @@ def _state(path: Path) -> Checkpoint:
 
 def _trial(experiment: Experiment, state: Checkpoint, _plan: _Plan) -> None:
     settle_scales(experiment, state)
-    _ = experiment.problem().model._differences
+    _ = _filters_model(experiment)._differences
 
 
 def _whole(experiment: Experiment, state: Checkpoint, plan: _Plan) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from daenkit.base.blame import failure_message
 from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.launches import Ledger, entered_in
-from daenkit.base.machine import Allowance, judged_by
+from daenkit.base.machine import Allowance, judged_by, usable_cores
 from daenkit.runner.job import write_result
 from daenkit.sweeps.plan import Job, Outcome
 from daenkit.sweeps.workers import Died, map_unordered
@@ -28,7 +28,8 @@ def execute(
 ) -> Generator[tuple[Job, Outcome] | None, None, None]:
     """Each job with its outcome as it ends, and None twice a second while none does."""
     run = functools.partial(_run_job, folder=folder, command=command, memory=memory)
-    work = functools.partial(_counted, run, cores=workers, sharers=min(workers, len(jobs)))
+    cores = min(workers, usable_cores())
+    work = functools.partial(_counted, run, cores=cores, sharers=min(workers, len(jobs)))
     may_fork = may_fork and not any(outside_code(job.config) for job in jobs)
     with contextlib.closing(map_unordered(work, jobs, workers, may_fork)) as answers:
         for ended in answers:

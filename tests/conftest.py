@@ -1,11 +1,15 @@
 import os
 import shlex
+import shutil
+import subprocess
+import tempfile
 from typing import NamedTuple
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import pytest
 from hypothesis import settings
+from programs import Script
 
 from daenkit.cli.main import main
 
@@ -38,3 +42,21 @@ def cli(capfd, tmp_path, monkeypatch):
         return Finished(status, *capfd.readouterr())
 
     return call
+
+
+@pytest.fixture
+def script(tmp_path, monkeypatch):
+    """A program in a folder with a space in its name, with a cache and a scratch of its own."""
+    if os.name != "posix":
+        pytest.skip("the tests' program is a shell script")
+    (tmp_path / "scratch").mkdir()
+    monkeypatch.setenv("DAENKIT_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("TMPDIR", str(tmp_path / "scratch"))
+    monkeypatch.setattr(tempfile, "tempdir", None)
+    return Script(tmp_path / "my model").build()
+
+
+@pytest.fixture(scope="session")
+def real_slurm():
+    if not shutil.which("sbatch") or subprocess.call(["timeout", "5", "sinfo"]) != 0:
+        pytest.skip("no Slurm cluster answers here")

@@ -14,7 +14,6 @@ from daenkit.base.files import array_digest, digest_of
 from daenkit.base.launches import Ledger, ledger, stage, stages
 from daenkit.base.machine import usable_cores
 from daenkit.models.model import is_real, variables_of
-from daenkit.models.program_command import located, split
 from daenkit.models.program_keys import ProgramKeys
 from daenkit.models.program_launch import Launch, Launcher
 from daenkit.models.user_model import member_seeds
@@ -122,16 +121,14 @@ class Program(ProgramKeys):
         return states
 
     def _launcher(self) -> Launcher:
-        before = split(self.launcher or "", "model.launcher")
-        before[:1] = [located(word, "model.launcher") for word in before[:1]]
         return Launcher(
-            prefix=[*before, self._files.program],
+            prefix=self._prefix,
             arguments=self._files.arguments,
             format=self._format,
             copies=self._files.copies,
             templates=self._files.templates(),
             # Other nodes do not see this one's temporary folder.
-            scratch=self.scratch or (os.getcwd() if before else None),
+            scratch=self.scratch or (os.getcwd() if self.launcher else None),
             timeout=self.timeout,
             retries=self.retries,
             allow_unchanged=self.allow_unchanged,

@@ -85,7 +85,8 @@ def located(program: str, key: str) -> str:
         )
     where = "does not exist" if os.path.dirname(program) else "is not on the PATH"
     raise InputError(
-        f"{key}: {program} {where}. Build it, or check its path and quote one that has spaces."
+        f"{key}: {program} {where}. Build or install it, or check its path and quote one that "
+        "has spaces."
     )
 
 

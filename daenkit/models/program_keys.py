@@ -13,7 +13,7 @@ from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.settings import setting
 from daenkit.models.forced import ForcedModel
 from daenkit.models.model import Model, variables_of
-from daenkit.models.program_command import anchored, require_no_shell, split
+from daenkit.models.program_command import anchored, located, require_no_shell, split
 from daenkit.models.program_files import ProgramFiles, name_in_folder
 from daenkit.models.program_formats import Format, Npy, Text
 from daenkit.models.program_launch import LOGS
@@ -36,7 +36,7 @@ class ProgramKeys(ForcedModel):
     dt: float = setting(0.05, "The model time of one of the program's steps.", above=0)
     parameters: dict[str, Any] = setting({}, "Values for placeholders of these names.")
     climate_length: int = setting(
-        10,
+        30,
         "Cycles of the free run that gives the climate. 0 marks a transient model.",
         at_least=0,
     )
@@ -44,7 +44,7 @@ class ProgramKeys(ForcedModel):
     template: str | None = setting(
         None, "For netcdf: the restart file whose model.variables are filled in.", file=True
     )
-    files: list[str] = setting(
+    files: list[str] | str = setting(
         [],
         "Files and folders to copy to each launch. NAME.template becomes NAME, with its "
         "placeholders filled in.",
@@ -81,7 +81,7 @@ class ProgramKeys(ForcedModel):
     def __post_init__(self) -> None:
         given = {name: self.checked(name, getattr(self, name)) for name in self._paths()}
         super().__post_init__()
-        for name, value in self._anchored(given, lambda _: os.getcwd()).items():
+        for name, value in self._anchored(given, lambda _: "").items():
             object.__setattr__(self, name, value)
 
     @staticmethod
@@ -96,11 +96,12 @@ class ProgramKeys(ForcedModel):
             return os.path.abspath(os.path.join(folder_of(name), os.path.expanduser(path)))
 
         given = {n: cls.checked(n, settings[n]) for n in cls._paths() if n in settings}
-        found: dict[str, Any] = {"files": [whole("files", p) for p in given.get("files", ())]}
+        files = [files] if isinstance(files := given.get("files", []), str) else files
+        found: dict[str, Any] = {"files": [whole("files", path) for path in files]}
         if given.get("scratch"):
             found["scratch"] = whole("scratch", given["scratch"])
-        # Reading a YAML file makes a path of a name that a file beside it happens to have.
-        found |= {n: os.path.basename(given[n]) for n in ("input", "output") if given.get(n)}
+        for name in (n for n in ("input", "output") if given.get(n)):
+            found[name] = _within_a_launch(given[name], cls.key(name), folder_of(name))
         own = [*map(name_in_folder, found["files"]), *LOGS]
         own += [found.get(name, "") for name in ("input", "output")]
         for name in (n for n in ("command", "launcher") if given.get(n) is not None):
@@ -126,7 +127,7 @@ class ProgramKeys(ForcedModel):
                 "model.format=netcdf and model.template go together. Give both, with one of the "
                 "program's restart files for the template, or neither."
             )
-        require_no_shell(split(self.launcher or "", "model.launcher"), "model.launcher")
+        _ = self._prefix
         check_placeholders(self._placeholders, self.parameters, self._forcings.series)
         written = [file for name, file in self._file_names.items() if name != "output"]
         names = [*map(name_in_folder, self.files), *written, *LOGS]
@@ -150,6 +151,14 @@ class ProgramKeys(ForcedModel):
         return ProgramFiles(str(self.command), self.files, self.template)
 
     @cached_property
+    def _prefix(self) -> list[str]:
+        """The words that take no placeholders: the launcher's, and the program."""
+        words = split(self.launcher or "", "model.launcher")
+        require_no_shell(words, "model.launcher")
+        words[:1] = [located(word, "model.launcher") for word in words[:1]]
+        return [*words, self._files.program]
+
+    @cached_property
     def _placeholders(self) -> dict[str, str]:
         return self._files.placeholders()
 
@@ -170,3 +179,14 @@ class ProgramKeys(ForcedModel):
         with contextlib.suppress(InputError, OSError):
             return self._format.read(Path(source))
         return super()._read_start(source)
+
+
+def _within_a_launch(name: str, key: str, folder: str) -> str:
+    """Reading a YAML file makes a whole path of a name that a file beside it happens to have."""
+    path = os.path.relpath(name, folder) if folder and os.path.isabs(name) else name
+    if os.path.isabs(path) or Path(os.path.normpath(path)).parts[:1] in ((), ("..",)):
+        raise InputError(
+            f"{key}={name} lies outside the folder of a launch, so members would share it. Give a "
+            "name such as restart.nc or RESTART/ocean.nc."
+        )
+    return os.path.normpath(path)

@@ -169,6 +169,8 @@ class _Batch:
         for source in launcher.copies:
             copy: Any = shutil.copytree if os.path.isdir(source) else shutil.copy
             copy(source, folder / os.path.basename(source))
+        for name in (launcher.input, launcher.output):
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
         for name, text in launcher.templates.items():
             (folder / name).write_bytes(os.fsencode(filled(text, launch.values)))
         for name, text in launch.forcings.items():

@@ -12,6 +12,7 @@ from typing import cast
 from daenkit.base.errors import LaunchError
 from daenkit.base.launches import entered_in, in_words, ledger
 from daenkit.models.program import Program
+from daenkit.runner.attempt import Attempt
 from daenkit.runner.rehearsal import STORE, announce
 from daenkit.twin.experiment import Experiment
 
@@ -36,11 +37,12 @@ def launching(experiment: Experiment, path: Path, cores: int) -> Iterator[None]:
             log.info("launches before the stop: %s.", in_words(book.made))
         if isinstance(error, LaunchError):
             book.failed = [folder for folder in book.failed if folder != error.folder]
-            error.add_note(
-                f"After the mend, the same command with out={shlex.quote(str(path.parent))} "
-                "carries on from the last cycle. A changed program or file starts afresh, unless "
-                f"you add {builds} to say that the finished cycles stand."
-            )
+            if Attempt(path).checkpoint.exists() or book.made.total() - book.made["retries"] > 1:
+                error.add_note(
+                    f"\nAfter the mend, the same command with out={shlex.quote(str(path.parent))} "
+                    "carries on from the last cycle. A changed program or file starts afresh, "
+                    f"unless you add {builds} to say that the finished launches stand."
+                )
         raise
     finally:
         # Finite differences try long steps, and go on without those that the program refuses.

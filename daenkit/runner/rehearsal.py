@@ -115,7 +115,7 @@ def _rehearsed(
 
 
 def _double(experiment: Experiment) -> Experiment:
-    """Built anew: a copy would share closures, and the stand-in's numbers would get through."""
+    """Built anew, so that nothing derived from the stand-in can reach the real run."""
     double = from_config(to_config(experiment))
     if known := vars(_filters_model(experiment)).get("_differences"):
         vars(_filters_model(double))["_differences"] = copy.copy(known)

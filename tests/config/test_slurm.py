@@ -1,7 +1,5 @@
 import os
 import re
-import shutil
-import subprocess
 
 import pytest
 
@@ -213,12 +211,6 @@ def test_the_link_falls_back_on_the_cache_and_then_on_a_message(tmp_path, monkey
     monkeypatch.setenv("DAENKIT_CACHE", str(tmp_path / "%t"))
     with pytest.raises(InputError, match="Set DAENKIT_CACHE"), plain_name(tmp_path / "%j" / "2"):
         pass
-
-
-@pytest.fixture(scope="module")
-def real_slurm():
-    if not shutil.which("sbatch") or subprocess.call(["timeout", "5", "sinfo"]) != 0:
-        pytest.skip("no Slurm cluster answers here")
 
 
 def test_slurm_gives_the_same_results_in_any_folder_and_resumes(real_slurm, cli, awkward_folder):

@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--allow-code",
         action="store_true",
-        help="import the code from outside daenkit that the file names; trust its author first",
+        help="run the outside code or program that the file names; trust its author first",
     )
     add_config_dir(parser)
 
@@ -60,7 +60,7 @@ def _experiment(old: "Result", allow_code: bool, folders: list[str]) -> "Experim
     if code and not allow_code:
         raise InputError(
             f"{old.path} names code from outside daenkit: {', '.join(map(repr, code))}. "
-            "Importing it runs it. If you trust the file, add --allow-code."
+            "A rerun would run it. If you trust the file, add --allow-code."
         )
     if code:
         sys.path.extend(os.path.abspath(os.path.expanduser(folder)) for folder in (*folders, "."))

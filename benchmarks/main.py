@@ -10,6 +10,7 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
 
 import commands  # noqa: E402
 import cycles  # noqa: E402
+import launches  # noqa: E402
 import scale  # noqa: E402
 
 PARTS = {
@@ -18,6 +19,7 @@ PARTS = {
     "startup": commands.startup,
     "sweeps": commands.sweeps,
     "threads": commands.threads,
+    "launches": launches.launches,
     "large": scale.large,
     "growth": scale.growth,
 }

@@ -5,6 +5,7 @@ import re
 import runpy
 import shlex
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -33,6 +34,11 @@ def run_shell(block, cli):
             ]
             if program == "python":
                 runpy.run_path(*rest, run_name="__main__")
+                continue
+            if program == "cc":
+                if not shutil.which("cc"):
+                    pytest.skip("there is no C compiler here")
+                subprocess.run(words, check=True)
                 continue
             assert program in ("daenkit", "scripts/daenkit"), line
             done = cli(shlex.join(rest))

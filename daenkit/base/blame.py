@@ -28,7 +28,8 @@ def noting(sentence: str) -> Iterator[None]:
 def with_notes(text: str, error: BaseException) -> str:
     """`text`, followed by the sentences that `error` gathered on its way."""
     notes = getattr(error, "__notes__", ())
-    return " ".join([text.removesuffix(".") + ".", *notes]) if notes else text
+    joined = " ".join([text.removesuffix(".") + ".", *notes])
+    return joined.replace(" \n", "\n") if notes else text
 
 
 def explain(error: BaseException) -> str:

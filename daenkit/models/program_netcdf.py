@@ -41,10 +41,10 @@ class NetCDF(Format):
     _looks_for_others = True
 
     def check(self) -> None:
-        grid = self.grid
+        grid, blank = self.grid, self._blank
         valid = grid.geometry.valid if grid.geometry else None
         for variable in self.variables:
-            name, values = variable.name, self._blank[variable.name].values
+            name, values = variable.name, blank[variable.name].values
             is_field = grid.spatial and values.size == math.prod(grid.shape)
             if is_field and len(grid.shape) > 1 and squeezed(values.shape) != squeezed(grid.shape):
                 raise InputError(

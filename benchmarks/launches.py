@@ -31,7 +31,15 @@ def launches(rounds: int) -> None:
         subprocess.run(["cc", "-O2", "-xc", "-o", program, "-"], input=_SOURCE.encode(), check=True)
         _seconds(program, 0, cores=1, members=2, cycles=2)  # Loads the kernels.
         rows = [_round(program) for _ in range(rounds)]
-    header = ["s on 1 core", "s on 2", "speed-up", "ms a bare launch", "ms added", "ms of CPU", "load"]
+    header = [
+        "s on 1 core",
+        "s on 2",
+        "speed-up",
+        "ms a bare launch",
+        "ms added",
+        "ms of CPU",
+        "load",
+    ]
     title = "20 members and 3 cycles of a program of 0.2 s, and 20 cycles of one that ends at once"
     show(title, header, [np.median(rows, axis=0).tolist()])
 

@@ -1,8 +1,10 @@
 """A model that is a separate program, launched once for each member and cycle."""
 
+import itertools
+import logging
 import os
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ import numpy as np
 from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.base.cache import Arrays, cache_folder, cached, stored
 from daenkit.base.checks import Range
+from daenkit.base.errors import IncompatibleError
 from daenkit.base.files import array_digest, digest_of
 from daenkit.base.launches import Ledger, ledger, stage, stages
 from daenkit.base.machine import usable_cores
@@ -17,6 +20,8 @@ from daenkit.models.model import is_real, variables_of
 from daenkit.models.program_keys import ProgramKeys
 from daenkit.models.program_launch import Launch, Launcher
 from daenkit.models.user_model import member_seeds
+
+log = logging.getLogger(__name__)
 
 _SEEDS = 2**31 - 1
 """A seed is positive and fits Fortran's default integer."""
@@ -61,6 +66,20 @@ class Program(ProgramKeys):
     def _estimable(self) -> dict[str, tuple[float, Range]]:
         return {name: (float(v), Range()) for name, v in self.parameters.items() if is_real(v)}
 
+    @property
+    def _is_told_how_far(self) -> bool:
+        return bool(self._placeholders.keys() & {"steps", "end", *self._forcings.series})
+
+    def _require_steps(self, steps: Callable[[], Iterator[int]], cycles: int) -> None:
+        super()._require_steps(steps, cycles)
+        if not self._is_told_how_far:
+            gaps = np.diff(np.fromiter(itertools.islice(steps(), cycles), int))
+            if len(set(gaps)) > 1:
+                raise IncompatibleError(
+                    f"the observations lie {gaps.min()} to {gaps.max()} steps apart, and the "
+                    "program is not told how far to go. Put {steps} or {end} in model.command."
+                )
+
     def _carry(
         self, states: Matrix, rows: Sequence[dict[str, Any]], time: float, steps: int, part: str
     ) -> Matrix:
@@ -68,6 +87,12 @@ class Program(ProgramKeys):
         if not (steps and len(states)):
             return states.copy()
         time, steps = float(time), int(steps)
+        if steps > 1 and not self._is_told_how_far:
+            log.warning(
+                "a launch is to take %d steps, and the program is not told so. Put {steps} or "
+                "{end} in model.command, unless it takes just so many.",
+                steps,
+            )
         shared = self.parameters | self._file_names | {"dt": self.dt, "size": states.shape[1]}
         shared |= {"time": time, "end": time + steps * self.dt, "steps": steps}
         launches, forcings = [], self._forcing_files(time, steps)

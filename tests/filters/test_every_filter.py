@@ -81,8 +81,8 @@ def reason_to_refuse(model, name):
     return None
 
 
-@every_filter
 # A program meets every filter in runner/test_launches.py.
+@every_filter
 @pytest.mark.parametrize("model", [name for name in MODELS if name != "program"])
 def test_every_model_and_filter_runs_or_is_refused_with_a_way_out(model, name, tmp_path):
     line = f"model={model} filter={name} cycles=2 {MODEL_SETTINGS.get(model, '')}"

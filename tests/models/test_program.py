@@ -58,6 +58,18 @@ def test_finite_differences_see_through_a_file_of_six_digits(script, line):
     assert_allclose(ours, theirs, rtol=5e-3, atol=5e-3)
 
 
+def test_a_program_that_is_not_told_how_far_to_go_does_not_pass_unnoticed(script, tmp_path, caplog):
+    command = script.command.replace("{steps}", "1")
+    program(script, command=command).advance(STATES[:1], 0, 1)
+    assert not caplog.text
+    program(script, command=command).advance(STATES[:1], 0, 5)
+    assert "is to take 5 steps" in caplog.text
+    (tmp_path / "obs.csv").write_text("time,index,value\n0.05,0,1\n0.1,0,1\n0.3,0,1\n")
+    keys = f"{script.keys.replace('{steps}', '1')} obs=file obs.path={tmp_path}/obs.csv"
+    with pytest.raises(dk.IncompatibleError, match="1 to 4 steps apart"):
+        configured(keys)
+
+
 def test_no_shell_reads_the_arguments(script):
     script.build(before=f'printf "%s\\n" "$#" "$6" "$7" "$8" > "{script.folder}/words"')
     command = f"{script.command} {{name}} '$HOME;*' {{{{kept}}}}"

@@ -19,7 +19,7 @@ class Children:
     """Each leads a session of its own, so that it can be ended with all that it has started."""
 
     def __init__(self, environment: Mapping[str, str], timeout: float | None) -> None:
-        self.environment, self.timeout = environment, timeout
+        self.environment, self.timeout = {**environment, system.OWNER: str(os.getpid())}, timeout
         self.is_stopped = False
         self._running: set[int] = set()
 
@@ -28,7 +28,7 @@ class Children:
         with _starting:
             if self.is_stopped:
                 raise InterruptedError
-            _tell_guard(b"")  # It must be there before the child is.
+            _tell_guard(b"0\n")
             process = subprocess.Popen(
                 words,
                 cwd=folder,
@@ -81,12 +81,12 @@ def _tell_guard(line: bytes) -> None:
 
 
 @functools.cache
-def _guard(_owner: int) -> tuple[int, subprocess.Popen[bytes]]:
+def _guard(owner: int) -> tuple[int, subprocess.Popen[bytes]]:
     """A small process that sees its pipe close however this one ends, even by SIGKILL."""
     theirs, ours = os.pipe()
     try:
         return ours, subprocess.Popen(
-            [sys.executable, "-I", "-S", system.__file__],
+            [sys.executable, "-I", "-S", system.__file__, str(owner)],
             stdin=theirs,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,

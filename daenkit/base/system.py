@@ -12,6 +12,8 @@ from typing import Any
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _GRACE_SECONDS = 1.5
+OWNER = "DAENKIT_PID"
+"""The variable in a launched program's environment that says which process launched it."""
 
 
 def write_at(descriptor: int, data: memoryview, position: int) -> None:
@@ -129,13 +131,26 @@ def _has_members(group: int) -> bool:
     return True
 
 
-def _guard() -> None:
-    """Read the sessions that start (N) and end (-N), and end the rest when the input does."""
+def _leaders_owned_by(owner: str) -> set[int]:
+    leaders = set()
+    for name in filter(str.isdigit, os.listdir("/proc") if os.path.isdir("/proc") else ()):
+        with contextlib.suppress(OSError), open(f"/proc/{name}/environ", "rb") as file:
+            is_leader = os.getsid(int(name)) == int(name)
+            if is_leader and f"{OWNER}={owner}".encode() in file.read().split(b"\0"):
+                leaders.add(int(name))
+    return leaders
+
+
+def _guard(owner: str) -> None:
+    """Read of sessions about to start (0), started (N) and ended (-N). Then end those left."""
     running: set[int] = set()
     for leader in map(int, sys.stdin):
-        running = running | {leader} if leader > 0 else running - {-leader}
-    end_sessions(running)
+        running = running - {-leader} if leader < 0 else running - {0} | {leader}
+    end_sessions(running - {0})
+    if 0 in running:  # The owner died before it could name its last child, which is still loading.
+        time.sleep(_GRACE_SECONDS / 3)
+        end_sessions(_leaders_owned_by(owner))
 
 
 if __name__ == "__main__":  # See children.py. So this file imports the standard library alone.
-    _guard()
+    _guard(sys.argv[1])

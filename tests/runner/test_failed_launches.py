@@ -161,3 +161,26 @@ def test_no_program_outlives_a_run_that_is_stopped(name, sweep, script, cli):
     assert resumed.status == 0
     assert "climate 4" not in resumed.err
     assert name == "SIGKILL" or "resuming" in resumed.err
+
+
+KILLED_AT_ONCE = """
+import os, subprocess, sys
+from daenkit.base.children import Children
+
+class Popen(subprocess.Popen):
+    def __init__(self, words, **options):
+        super().__init__(words, **options)
+        if words[0] == "sleep":
+            print(self.pid, flush=True)
+            os.kill(os.getpid(), 9)
+
+subprocess.Popen = Popen
+Children(os.environ, None).run(["sleep", "100"], ".", subprocess.DEVNULL, subprocess.DEVNULL)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it takes /proc to find such a program")
+def test_a_program_that_starts_just_as_the_run_is_killed_is_ended_too():
+    killed = subprocess.run([sys.executable, "-c", KILLED_AT_ONCE], capture_output=True, text=True)
+    assert (killed.returncode, killed.stdout.strip().isdecimal()) == (-9, True)
+    wait_until(lambda: not any_runs(killed.stdout.split()))

@@ -8,13 +8,14 @@ import contextlib
 import copy
 import logging
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
+from daenkit.assimilation.smoother import Smoother
 from daenkit.base.cache import unstored
 from daenkit.base.launches import Ledger, entered_in, in_words, ledger
 from daenkit.models.model import Model, extra_runs
@@ -22,6 +23,7 @@ from daenkit.runner.attempt import Attempt
 from daenkit.runner.checkpoint import Checkpoint
 from daenkit.runner.twin_run import TwinRun, prepare, settle_scales
 from daenkit.twin.experiment import Experiment
+from daenkit.twin.hindsight import look_back
 from daenkit.twin.loop import Cycle, cycle_through
 from daenkit.twin.plain_config import from_config, to_config
 
@@ -67,6 +69,11 @@ def announce(experiment: Experiment, path: Path) -> None:
     book.planned = plan.counts + book.made
     made = f", of which {book.made.total()} are made" * bool(book.made)
     log.info("launches of the program: %s%s%s.", plan.hedge, in_words(book.planned), made)
+    if _iterates(experiment):
+        log.info(
+            "%s takes more on a strongly nonlinear model, as far as filter.max_iterations allows.",
+            experiment.filter,
+        )
 
 
 def announce_sweep(jobs: Iterable[tuple[Experiment, Path]], count: int) -> None:
@@ -126,6 +133,12 @@ def _filters_model(experiment: Experiment) -> Model:
     return experiment.frame.model if experiment.frame else experiment.model
 
 
+def _iterates(experiment: Experiment) -> bool:
+    """Whether an analysis runs the model until it converges, which the stand-in does at once."""
+    method = experiment.filter
+    return isinstance(method, Smoother) and "iterations" in method.diagnostics
+
+
 def _state(path: Path) -> Checkpoint:
     attempt = Attempt(path)
     state = Checkpoint.load(attempt.checkpoint) or Checkpoint()
@@ -158,6 +171,9 @@ def _repeat(experiment: Experiment, twin: TwinRun, plan: _Plan) -> None:
         before = counts["filter"]
         if len(last) <= _FIRST_CYCLES or plan.seconds < _SECONDS:
             _, forecast, belief = next(cycle_through(method, problem, iter([datum]), belief))
+            if isinstance(method, Smoother):
+                cycle, waiting = Cycle(datum, forecast, belief), twin.scorer.tally.waiting
+                deque(look_back(method, problem, waiting, cycle, experiment.cycles), maxlen=0)
             if datum.window.steps:
                 last.append(counts["filter"] - before)
         elif last[-1] != last[-2]:
@@ -167,7 +183,7 @@ def _repeat(experiment: Experiment, twin: TwinRun, plan: _Plan) -> None:
         counts["filter"] = before + (last[-1] if datum.window.steps else 0)
         if scores_launch and belief:
             twin.scorer.score(Cycle(datum, forecast, belief))
-    if extra_runs(problem.model):
+    if extra_runs(problem.model) or _iterates(experiment):
         plan.hedge = "about "
 
 

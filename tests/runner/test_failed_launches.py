@@ -101,7 +101,8 @@ def test_a_fault_that_passes_changes_no_number(script, cli):
 
 @pytest.mark.parametrize(("launch", "left"), [(5, 15), (18, 3)], ids=["climate", "last cycle"])
 def test_a_run_resumes_after_the_mend(launch, left, script, cli, monkeypatch):
-    flag, line = failing_from(script, launch), f"run {script.keys} model.parallel=1 out=a"
+    keys = f"{script.keys} filter=enks"
+    flag, line = failing_from(script, launch), f"run {keys} model.parallel=1 out=a"
     failed = cli(line)
     assert failed.status == 1
     assert "the same command with out=a carries on" in failed.err
@@ -111,7 +112,7 @@ def test_a_run_resumes_after_the_mend(launch, left, script, cli, monkeypatch):
     assert len(script.launches()) == left
     (path,) = Path("a").glob("*.h5")
     monkeypatch.setenv("DAENKIT_CACHE", str(Path("another cache").absolute()))
-    assert same_numbers(dk.open_result(path), dk.run(configured(script.keys), "b"))
+    assert same_numbers(dk.open_result(path), dk.run(configured(keys), "b"))
 
 
 def test_a_mended_program_carries_on_only_if_it_is_said_to_be_the_same(script, cli):

@@ -41,7 +41,10 @@ def test_the_launches_announced_are_those_made_and_counting_changes_no_number(
     done = cli(f"run {script.keys} {line} out=counted")
     made, result = len(script.launches()), only_result("counted")
     hedge, count = announced(done.err)
-    assert count >= made if hedge == "at most" else (hedge, count) == ("", made)
+    if "ienks" in line or "var4d" in line:
+        assert (hedge, "filter.max_iterations" in done.err) == ("about", True)
+    else:
+        assert count >= made if hedge == "at most" else (hedge, count) == ("", made)
     assert re.search(rf"^launches +{made} \(", done.out, re.M)
     assert json.loads(result.attributes["launches"]).get("filter", 0) == result["model_runs"].sum()
     monkeypatch.setenv("DAENKIT_CACHE", str(Path("another cache").absolute()))

@@ -33,9 +33,12 @@ class ForcedModel(DescribedModel):
         "For forcings with dates: a unit of model time, as 1d. null takes obs.unit.",
         late=True,
     )
+    date_format: str | None = setting(
+        None, "For forcings with dates that do not have the year first: as %d/%m/%Y.", late=True
+    )
 
     def unused(self) -> set[str]:
-        idle = () if late_value(self, "forcings") else ("between", "start", "unit")
+        idle = () if late_value(self, "forcings") else ("between", "start", "unit", "date_format")
         return super().unused() | {
             name for name in idle if getattr(schema_of(type(self)).get(name), "late", 0)
         }

@@ -17,7 +17,7 @@ from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.settings import late_value, schema_of
 from daenkit.inputs.calendars import GREGORIAN, calendar_of
 from daenkit.inputs.cells import USUAL_MARKS
-from daenkit.inputs.series import read_series
+from daenkit.inputs.series import Series, read_series
 from daenkit.inputs.times import Clock, are_dates, clock_of
 from daenkit.models.model import Model
 
@@ -37,8 +37,8 @@ class Forcing:
     """Whether a value lasts until the next. Otherwise a straight line joins them."""
 
     @classmethod
-    def read(cls, key: str, source: str, dt: float, clock: Clock | None, holds: bool) -> "Forcing":
-        times, values, where = read_series(source, key)
+    def of(cls, key: str, series: Series, dt: float, clock: Clock | None, holds: bool) -> "Forcing":
+        times, values, where = series
         if times is None:
             times = dt * np.arange(len(values))
         elif are_dates(times):
@@ -159,7 +159,9 @@ def forcings_of(model: Model) -> Forcings:
         if name in getattr(model, "parameters", ()):
             raise InputError(f"{name} is in both model.forcings and model.parameters. Keep one.")
         holds = late_value(model, "between") == "hold"
-        series[name] = Forcing.read(key, source, model.dt, _clock(model, _calendar(model)), holds)
+        series[name] = Forcing.of(
+            key, _read(model, name), model.dt, _clock(model, _calendar(model)), holds
+        )
     return Forcings(series, model.dt)
 
 
@@ -188,12 +190,20 @@ def forcings_clock(model: Model) -> Clock | None:
     return _clock(model, _calendar(model)) if is_forced and late_value(model, "forcings") else None
 
 
+def _read(model: Model, name: str) -> Series:
+    source, date_format = late_value(model, "forcings")[name], late_value(model, "date_format")
+    try:
+        return read_series(source, f"model.forcings.{name}", date_format)
+    except InputError as error:  # The readers' advice is for observations.
+        raise type(error)(str(error).replace("obs.date_format", "model.date_format")) from None
+
+
 def _calendar(model: Model, usual: str = GREGORIAN) -> str:
     """That of the forcings' dates, or `usual` if they have none."""
     calendars = set()
     for name, source in late_value(model, "forcings").items():
         if isinstance(source, str):
-            times = read_series(source, f"model.forcings.{name}").times
+            times = _read(model, name).times
             calendars |= {calendar_of(times)} if times is not None and are_dates(times) else set()
     if len(calendars) > 1:
         raise InputError(

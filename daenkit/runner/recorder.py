@@ -58,7 +58,9 @@ class Recorder:
         saved = experiment.save.ensemble_cycles(experiment.cycles)
         self._saved = saved if "ensemble" in draft else range(0)
         self._smoothed = (
-            SmoothedRecorder(draft, scorer, repeat) if "spread_smoothed" in draft else None
+            SmoothedRecorder(draft, scorer, repeat, self._length)
+            if "spread_smoothed" in draft
+            else None
         )
 
     def record(self, cycle: Cycle) -> bool:
@@ -98,6 +100,8 @@ class Recorder:
             self.draft.write(f"variable_{name}", place, self._scores[:count, columns])
         for name, values in self._fields.items():
             self.draft.write(name, place, values[:count])
+        if self._smoothed:
+            self._smoothed.flush()
         self.done, self._filled = self.done + count, 0
 
     def finish(self, blow_up: str | None) -> Verdict:

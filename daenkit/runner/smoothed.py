@@ -1,11 +1,11 @@
 """Scoring and writing what a smoother says of each cycle, once that is known."""
 
+import itertools
 import logging
 from typing import cast
 
 import numpy as np
 
-from daenkit.assimilation.frame import Restated
 from daenkit.assimilation.smoother import Smoother
 from daenkit.base.arrays import Vector
 from daenkit.models.model import variables_of
@@ -46,8 +46,9 @@ def mean_of(score: str) -> str:
 class SmoothedRecorder:
     """What it must remember is in the scorer's tally, and so in checkpoints."""
 
-    def __init__(self, draft: Draft, scorer: Scorer, repeat: int) -> None:
-        self.draft, self.scorer, self.repeat = draft, scorer, repeat
+    def __init__(self, draft: Draft, scorer: Scorer, repeat: int, block: int) -> None:
+        self.draft, self.scorer, self.repeat, self.block = draft, scorer, repeat, block
+        self._rows: dict[int, list[float | Vector]] = {}
         self.experiment, self.problem = scorer.experiment, scorer.problem
         self._scores, self._fields = smoothed_names(self.experiment)
         self._variables, frame = variables_of(self.experiment.model), self.experiment.frame
@@ -59,13 +60,22 @@ class SmoothedRecorder:
         experiment, tally = self.experiment, self.scorer.tally
         method, sums = cast(Smoother, experiment.filter), tally.smoothed_sums
         for each in look_back(method, self.problem, tally.waiting, cycle, experiment.cycles):
-            place, belief = (self.repeat, each.number), self.problem.restated(each.belief)
-            for name, score in zip(self._scores, self._score(each), strict=False):
-                self.draft.write(name, place, score)
-                if each.number >= experiment.first_scored:
+            scores, belief = self._score(each), self.problem.restated(each.belief)
+            self._rows[each.number] = scores + [getattr(belief, _FIELDS[k]) for k in self._fields]
+            if each.number >= experiment.first_scored:
+                for name, score in zip(self._scores, scores, strict=True):
                     sums[name] = sums.get(name, 0.0) + score
-            for name in self._fields:
-                self.draft.write(name, place, getattr(cast(Restated, belief), _FIELDS[name]))
+            if len(self._rows) >= self.block:
+                self.flush()
+
+    def flush(self) -> None:
+        """One write for each run of cycles that follow one another."""
+        ordered = enumerate(sorted(self._rows))
+        for _, pairs in itertools.groupby(ordered, lambda pair: pair[1] - pair[0]):
+            numbers = [number for _, number in pairs]
+            columns = zip(*map(self._rows.pop, numbers), strict=True)
+            for name, values in zip((*self._scores, *self._fields), columns, strict=True):
+                self.draft.write(name, (self.repeat, numbers[0]), values)
 
     def _score(self, smoothed: Smoothed) -> list[float | Vector]:
         belief, truth, frame = smoothed.belief, smoothed.truth, self.experiment.frame

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from daenkit.assimilation.adjustments import rotated
+from daenkit.assimilation.adjustments import Pending, rotated
 from daenkit.assimilation.belief import Belief, Ensemble
+from daenkit.assimilation.ensemble import add_model_error
+from daenkit.assimilation.inflation import inflated
 from daenkit.assimilation.problem import Problem, Window
 from daenkit.assimilation.smoother import Smoother, lag_setting
 from daenkit.assimilation.square_root import whitened
@@ -39,19 +41,21 @@ class EnKS(Smoother, ETKF):
     def forecast(self, belief: Any, window: Window, problem: Problem) -> Trailing:
         states = np.concatenate([belief.earlier, belief.members[:, None]], axis=1)
         dropped = 0 if self.lag is None else max(states.shape[1] - self.lag, 0)
-        members = super().forecast(belief, window, problem).members
+        members = problem.advance(belief.members, window)
+        add_model_error(members, self.beta, window, problem)
         return Trailing(members, earlier=states[:, dropped:])
 
-    def conditioned(self, belief: Any, observation: Observation, problem: Problem) -> Trailing:
+    def conditioned(self, belief: Any, observation: Observation, problem: Problem) -> Any:
         if not observation.size:
             return belief
         paths = np.concatenate([belief.earlier, belief.members[:, None]], axis=1)
-        joint = Ensemble(paths.reshape(len(paths), -1))
-        departures = transformed(joint.anomalies, whitened(belief, observation))
+        anomalies = paths.reshape(len(paths), -1)
+        anomalies -= (mean := anomalies.sum(axis=0) / len(paths))
+        departures = transformed(anomalies, whitened(belief, observation))
         if self.rotate:
             departures = rotated(departures, problem.rng)
-        paths = (joint.mean + departures).reshape(paths.shape)
-        return Trailing(paths[:, -1], earlier=paths[:, :-1])
+        paths = (mean + departures).reshape(paths.shape)
+        return Pending(lambda by: Trailing(inflated(paths[:, -1], by), earlier=paths[:, :-1]))
 
     def smoothed(
         self, last: Trailing, kept: Sequence[None], ages: range, problem: Problem

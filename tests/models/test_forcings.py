@@ -112,3 +112,11 @@ def test_the_truths_own_record_must_cover_the_run_too(forced, tmp_path):
     truth = dk.Truth(model={"forcings": {"rain": f"{tmp_path}/short.csv:mm"}})
     with pytest.raises(dk.InputError, match="until time 3"):
         dataclasses.replace(forced(table(range(6))), truth=truth)
+
+
+def test_ambiguous_dates_are_told_of_the_key_that_reads_them(forced):
+    text = table([f"0{day}/03/2021" for day in range(1, 7)])
+    with pytest.raises(dk.InputError, match="model.date_format='%d/%m/%Y'"):
+        forced(text, start="2021-03-01", unit="1d")
+    dated = forced(text, start="2021-03-01", unit="1d", date_format="%d/%m/%Y")
+    assert_allclose(truth(dated), truth(forced(table(range(6)))))

@@ -32,6 +32,7 @@ from .filters.free import Free as Free
 from .filters.kf import KF as KF
 from .filters.lbfgs_enkf import LBFGSEnKF as LBFGSEnKF
 from .filters.letkf import LETKF as LETKF
+from .filters.modal_kf import ModalKF as ModalKF
 from .filters.poenkf import POEnKF as POEnKF
 from .filters.reduced_ekf import ReducedEKF as ReducedEKF
 from .filters.reduced_enkf import ReducedEnKF as ReducedEnKF
@@ -52,6 +53,7 @@ from .models.custom import Custom as Custom
 from .models.grid import Grid as Grid
 from .models.heat import Heat as Heat
 from .models.ks import KuramotoSivashinsky as KuramotoSivashinsky
+from .models.lim import LIM as LIM
 from .models.linear import Linear as Linear
 from .models.lorenz2 import Lorenz2 as Lorenz2
 from .models.lorenz63 import Lorenz63 as Lorenz63

@@ -94,7 +94,7 @@ class ModelErrorFilter(Filter):
     )
     inflation: float = adjustment("inflation")
 
-    def with_default_beta(self, beta: float) -> "ModelErrorFilter":
+    def with_default_beta(self, beta: float | None) -> "ModelErrorFilter":
         """This filter with another `beta`, unless it was given one."""
         return with_settings(self, beta=beta) if self.beta is _USUAL_BETA else self
 

@@ -32,7 +32,8 @@ class Prior(Component):
     )
     variance: float | list[float] | ByVariable | Literal["climate"] | str = setting(
         1.0,
-        "One number, a list, one for each named variable, a file, or climate (the long-run one).",
+        "One number, a list, one for each named variable, a file, or climate (the long-run one, "
+        "which for model=lim comes with its correlations).",
         at_least=0,
         file=True,
     )
@@ -97,6 +98,8 @@ class Prior(Component):
         if self.covariance is not None:
             return _stored(self.covariance, run.model)
         if self.variance == "climate":
+            if history := run.model._fitted_history:
+                return history.fit.covariance
             return Diagonal(run.climate()[1].copy())
         variances = self._vector("variance", run.model)
         return ScaledIdentity(variances) if np.ptp(variances) == 0 else Diagonal(variances)

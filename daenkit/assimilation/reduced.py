@@ -50,7 +50,7 @@ class ReducedFilter(ModelErrorFilter):
             raise IncompatibleError(
                 f"{self} must invert the prior's covariance. Give prior.variance values above 0."
             )
-        problem.initial.covariance.whiten(problem.initial.mean)  # Refuses a singular full one.
+        problem.initial.covariance.solve(problem.initial.mean)  # Refuses a singular full one.
         return problem.initial
 
     def prior_precision(self, covariance: Covariance, P: Matrix) -> Matrix:

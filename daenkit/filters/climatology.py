@@ -8,7 +8,7 @@ from daenkit.observations.observation import Observation
 
 
 class Climatology(Filter):
-    """Each variable's mean and variance over a free run of the model, at all times."""
+    """Each variable's mean and variance over a free run of the model, or over its record."""
 
     name = "climatology"
     loses_tiny_errors = "never"
@@ -18,7 +18,8 @@ class Climatology(Filter):
         return Gaussian(mean.copy(), Diagonal(variance.copy()))
 
     def forecast(self, belief: Gaussian, window: Window, problem: Problem) -> Gaussian:
-        return belief
+        mean = problem.free_run.moving_mean(window.time + window.steps * problem.model.dt)
+        return belief if mean is None else Gaussian(mean, belief.covariance)
 
     def analyse(self, belief: Gaussian, observation: Observation, problem: Problem) -> Gaussian:
         return belief

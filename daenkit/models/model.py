@@ -6,7 +6,7 @@ import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from daenkit.models.grid import Grid
 from daenkit.models.tangent import Differences
 from daenkit.models.user_model import common_draws, guard_methods, seed_from, seeded_globals
 from daenkit.models.variables import Declaration, Variable, Variables, laid_out, laid_over, parse
+
+if TYPE_CHECKING:
+    from daenkit.models.history import History
 
 
 def variables_setting(default: dict[str, Any] | None) -> Any:
@@ -164,6 +167,16 @@ class Model(Component, ABC):
     @property
     def _has_adjoint(self) -> bool:
         return inspect.unwrap(type(self).adjoint) is not Model.adjoint
+
+    @property
+    def _active_directions(self) -> Matrix | None:
+        """Orthonormal rows, if `advance` depends on nothing but a state's part along them."""
+        return None
+
+    @property
+    def _fitted_history(self) -> "History | None":
+        """The record that gives the truth, climate and snapshots, in place of runs of the model."""
+        return None
 
     def _dated_like(self, obs: Any) -> "Model":
         """This model with the clock of the network `obs`, if it needs one and has none."""

@@ -72,6 +72,11 @@ class ScaledModel(Model):
     def default_cutoff(self) -> float | str:
         return self.members.model.default_cutoff
 
+    @cached_property
+    def _active_directions(self) -> Matrix | None:  # type: ignore[override]
+        given = None if self.members.parameters else self.members.model._active_directions
+        return None if given is None else np.linalg.qr((given * self.scales).T)[0].T
+
     def advance(self, states: Matrix, time: float, steps: int) -> Matrix:
         rows = self.members.limits.confined(states * self.scales)
         advanced = self._on_one_branch(self.members.advance(rows, time, steps), time, steps)

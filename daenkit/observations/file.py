@@ -20,6 +20,7 @@ from daenkit.inputs.observations import Table, read_table
 from daenkit.inputs.times import Clock, are_dates, clock_of
 from daenkit.models.model import Model, variables_of
 from daenkit.observations.file_checks import check_grid, check_stations
+from daenkit.observations.file_on_record import dated_by, on_record
 from daenkit.observations.file_places import locate, locate_rows
 from daenkit.observations.file_timetable import Timetable, arrange
 from daenkit.observations.network import Network
@@ -99,6 +100,10 @@ class FileNetwork(Network):
         if not are_dates(self._table.columns["time"]) or self.start is None or self.unit is None:
             return None
         return clock_of(self.start, self.unit, self.date_format, "obs", self._calendar)
+
+    def _dated_like(self, model: Model) -> Network:
+        history = model._fitted_history
+        return self if history is None else dated_by(history.record, self)
 
     @property
     def _has_calendar_key(self) -> bool:
@@ -243,17 +248,14 @@ class FileNetwork(Network):
         table, clock, snap = self._table, self.clock, late_value(self, "snap")
         variables = variables_of(model).entries if "variable" in table.columns else ()
         rows = own_operator(self, model).operator.size if own_key(self) else 0
+        history = model._fitted_history
 
         def read(path: str, _part: str) -> Timetable:
             if table.origin:
                 check_grid(path, table.origin["grid"], model)
-            timetable = arrange(
-                table,
-                locate_rows(table, rows) if rows else locate(table, model),
-                model.dt,
-                clock,
-                snap,
-            )
+            timed = on_record(table, history.record, snap) if history else table
+            places = locate_rows(timed, rows) if rows else locate(timed, model)
+            timetable = arrange(timed, places, model.dt, clock, snap)
             if self.covariance is not None:
                 check_stations(path, table, timetable)
             return timetable
@@ -267,6 +269,7 @@ class FileNetwork(Network):
             variables,
             rows,
             self.covariance is None,
+            history is None,
         )
         return read_once(self._source, "obs.path", purpose, read)
 

@@ -108,6 +108,10 @@ class Network(Component, ABC):
         """What turns dates into model times, if this network has dates."""
         return None
 
+    def _dated_like(self, model: Model) -> "Network":
+        """This network with the clock of `model`, if it can have dates and that has a record."""
+        return self
+
     @property
     def has_correlated_errors(self) -> bool:
         return self.correlation_length > 0 or self.covariance is not None

@@ -59,7 +59,9 @@ class FreeRun:
         return states if self.scales is None else states / self.scales
 
     def snapshots(self, count: int, seed: int, spacing: int = 1) -> Matrix:
-        """`count` states, `spacing` cycles apart."""
+        """`count` states, `spacing` cycles apart. A model's record may have fewer."""
+        if history := self.model._fitted_history:
+            return self.adopted(history.snapshots(count, spacing * self.interval))
         way_out = "Take fewer (subspace.snapshots or filter.snapshots), or give them in a file."
         states = self._states(count, spacing, seed, Purpose.SNAPSHOTS, way_out)
         row = np.dtype((float, (self.model.grid.state_size,)))
@@ -72,10 +74,21 @@ class FreeRun:
         return self.model.climate_cycles or _TRANSIENT_CYCLES
 
     def climate(self) -> tuple[Vector, Vector]:
-        """Each variable's long-run mean and variance; for a transient model, its early ones."""
+        """Each variable's long-run mean and variance; for a transient model, its early ones.
+
+        If the mean has seasons or a trend, it is that of time 0 and the variance is about it.
+        """
+        if history := self.model._fitted_history:
+            return history.mean(0.0), history.fit.covariance.diagonal
         with stage("climate"):
             arrays = cached("climate", self.fingerprint(), self._moments)
         return arrays["mean"], arrays["variance"]
+
+    def moving_mean(self, time: float) -> Vector | None:
+        """The climate's mean at `time`. None if it is always that of `climate`."""
+        if (history := self.source.model._fitted_history) is None:
+            return None
+        return history.mean(time) / (1.0 if self.scales is None else self.scales)
 
     def _moments(self) -> Arrays:
         count = self.climate_cycles

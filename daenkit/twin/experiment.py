@@ -23,6 +23,7 @@ from daenkit.base.streams import Purpose, stream
 from daenkit.base.version import VERSION
 from daenkit.models.model import Model, variables_of
 from daenkit.models.parameters import Parameter, parameters_of
+from daenkit.models.record import Record
 from daenkit.observations.correlated import CorrelatedErrors, require_dense_memory
 from daenkit.observations.network import Network
 from daenkit.observations.scaled import ScaledNetwork, observed_angles
@@ -31,12 +32,15 @@ from daenkit.subspaces.subspace import Subspace
 from daenkit.twin.continuation import check_earlier, cycles_to_do, steps_to_do, take_up
 from daenkit.twin.nature_run import nature_run
 from daenkit.twin.options import Save, Skill
+from daenkit.twin.recorded_truth import covers, cycles_within, held_steps, require_same_times
 from daenkit.twin.truth import Truth
 
 log = logging.getLogger(__name__)
 
-DEFAULT_CYCLES = 400
+DEFAULT_CYCLES = int("400")
+"""An object of its own, by which cycles that were left out are told from 400 that were given."""
 DEFAULT_BURN_IN = 100
+_USUAL_PRIOR = Prior()
 
 
 class Experiment(Component):
@@ -46,16 +50,22 @@ class Experiment(Component):
     obs: Network
     filter: Filter
     subspace: Subspace | None = None
-    prior: Prior = Prior()
+    prior: Prior = _USUAL_PRIOR
     model_error: ModelError = ModelError()
     estimate: dict[str, Any] = setting({}, "The model's parameters to estimate, with their priors.")
     truth: Truth = Truth()
     skill: Skill = Skill()
     save: Save = Save()
-    cycles: int = setting(DEFAULT_CYCLES, "Analyses in a run.", at_least=1, at_most=1e9)
+    cycles: int = setting(
+        DEFAULT_CYCLES,
+        "Analyses in a run. model=lim takes all that its file has.",
+        at_least=1,
+        at_most=1e9,
+    )
     burn_in: int | None = setting(
         None,
-        "First cycles that time means leave out. A default is cut to half of a short run.",
+        "First cycles that time means leave out. A default is cut to half of a short run, or for "
+        "model=lim to a tenth.",
         at_least=0,
     )
     seed: int = setting(0, "Seed of the truth, data, network and filter.", at_least=0)
@@ -65,6 +75,7 @@ class Experiment(Component):
         super().__post_init__()
         model = self.model._dated_like(self.obs)
         object.__setattr__(self, "model", model)
+        object.__setattr__(self, "obs", self.obs._dated_like(model))
         require_memory(40 * model.grid.state_size, str(model), "Lower model.size.")
         variables_of(model)
         model.check()
@@ -73,6 +84,8 @@ class Experiment(Component):
             if self.cycles != DEFAULT_CYCLES:
                 log.warning("cycles=%d is overruled: %s has %d.", self.cycles, self.obs, fixed)
             object.__setattr__(self, "cycles", fixed)
+        if model._fitted_history:
+            self._suit_record()
         if self.burn_in is None:
             object.__setattr__(self, "burn_in", min(DEFAULT_BURN_IN, self.cycles // 2))
         if self.first_scored >= self.cycles:
@@ -84,6 +97,9 @@ class Experiment(Component):
         object.__setattr__(self, "filter", self.filter.suited_to(model))
         if self.model_error.is_given and isinstance(self.filter, ModelErrorFilter):
             object.__setattr__(self, "filter", self.filter.with_default_beta(1.0))
+        elif model._fitted_history and isinstance(self.filter, ModelErrorFilter):
+            if self.model_error.covariance == "identity":
+                object.__setattr__(self, "filter", self.filter.with_default_beta(None))
         if self.frame:
             object.__setattr__(self, "filter", self.filter.for_scaled_units())
         self._check_estimate()
@@ -111,6 +127,17 @@ class Experiment(Component):
         self._check_skill()
         if isinstance(self.filter, Smoother):
             self.filter.require_room(self.problem(), self.cycles)
+
+    def _suit_record(self) -> None:
+        """Take the defaults that a fitted model's record gives."""
+        if self.prior is _USUAL_PRIOR:
+            object.__setattr__(self, "prior", Prior(mean="climate", variance="climate"))
+        if record := self.true_record:
+            require_same_times(record, self.prior, self.model)
+            wanted = None if self.cycles is DEFAULT_CYCLES else self.cycles
+            object.__setattr__(self, "cycles", cycles_within(self.steps(), wanted, self.obs))
+        if self.burn_in is None:  # The prior is the climate, and there is little to forget.
+            object.__setattr__(self, "burn_in", min(DEFAULT_BURN_IN, self.cycles // 10))
 
     def _check_prior(self) -> None:
         self.prior.check(self.model)
@@ -164,7 +191,15 @@ class Experiment(Component):
 
     @property
     def has_truth(self) -> bool:
-        return self.truth.exists(self.obs)
+        return self.truth.exists(self.obs) or self.true_record is not None
+
+    @cached_property
+    def true_record(self) -> Record | None:
+        """The model's own record, if its later times are the truth."""
+        if (history := self.model._fitted_history) is None or self.truth.path is not None:
+            return None
+        steps = steps_to_do(self.obs, self.model, self.prior)
+        return history.record if not self.obs.measured or covers(history.record, steps) else None
 
     def problem(self, repeat: int = 0, threads: int = 1) -> Problem:
         """What the filter is given in one repeat."""
@@ -185,7 +220,8 @@ class Experiment(Component):
 
     def steps(self) -> Iterator[int]:
         """For each cycle, the model steps since time 0. There may be more than `cycles`."""
-        return steps_to_do(self.obs, self.model, self.prior)
+        steps = steps_to_do(self.obs, self.model, self.prior)
+        return steps if self.true_record is None else held_steps(self.true_record, steps)
 
     def withholding(self, repeat: int = 0) -> Withholding | None:
         """The places that one repeat keeps from its filter."""

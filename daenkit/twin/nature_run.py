@@ -50,7 +50,8 @@ class NatureRun:
 
 def nature_run(source: str, model: Model, clock: Clock | None) -> NatureRun:
     """The states (time, state) in `source`. Without times, row k is the state after k steps."""
-    grid = model.grid
+    grid, history = model.grid, model._fitted_history
+    clock = clock or (history.record.clock if history else None)
 
     def read(path: str, part: str) -> NatureRun:
         found: list[Trajectory] = []

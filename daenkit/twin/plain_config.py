@@ -71,6 +71,8 @@ def from_config(config: Config) -> Experiment:
     for key in config.keys() - set(known):
         raise InputError(f"unknown key {key}.{did_you_mean(key, known)}")
     parts = {key: config[key] for key in RUN_KEYS if key in config}
+    if parts.get("cycles", 0) is None:
+        del parts["cycles"]
     parts["estimate"] = config.get("estimate") or {}
     for group in (*CHOICES, *SECTIONS):
         if group == "subspace" and not parts["filter"].suited_to(parts["model"]).uses_subspace:
@@ -83,9 +85,9 @@ def from_config(config: Config) -> Experiment:
 def fixed_cycles(config: Config) -> int | None:
     """The number of cycles, if the network of `config` fixes it, as a file does."""
     if getattr(section_class("obs", config["obs"]), "measured", False):
-        obs, model = build("obs", config), build("model", config)
+        obs, model = cast(Network, build("obs", config)), cast(Model, build("model", config))
         prior = cast(Prior, build("prior", config)) if "prior" in config else Prior()
-        return cycles_to_do(cast(Network, obs), cast(Model, model), prior)
+        return cycles_to_do(obs._dated_like(model), model, prior)
     return None
 
 

@@ -109,6 +109,8 @@ class Scorer:
             if self._transient:
                 with stage("reference"):
                     reference = tally.reference = self._advance(reference[None], datum)[0]
+            elif (moving := problem.free_run.moving_mean(datum.time)) is not None:
+                reference = moving
             if self.experiment.frame:
                 truth = problem.nearest(truth / self.experiment.frame.state_scales, analysis.mean)
                 forecast, reference = (problem.nearest(x, truth) for x in (forecast, reference))

@@ -76,6 +76,18 @@ class Truth(Component):
             steps = itertools.islice(obs.steps(model), cycles)
             nature_run(self.path, model, obs.clock).require(steps)
             return
+        if model._fitted_history:
+            changes = {
+                "start": self.start != "model",
+                "model": self.model,
+                "noise": self.noise_added,
+            }
+            for name in filter(changes.get, changes):
+                raise InputError(
+                    f"truth.{name} cannot change the truth of {model}, which is the later part of "
+                    "its file. Drop it, or give another truth by truth.path."
+                )
+            return
         known = schema_of(type(model))
         for name in self.model.keys() - known.keys():
             hint = did_you_mean(name, known) or f" It has {', '.join(known)}."
@@ -93,6 +105,8 @@ class Truth(Component):
         if self.path is not None:
             run = nature_run(self.path, problem.model, problem.obs.clock)
             return Follower(np.empty(0), lambda _, w: run.at(round(w.time / run.dt) + w.steps))
+        if history := problem.model._fitted_history:
+            return Follower(np.empty(0), lambda _, w: history.record.at(round(w.time) + w.steps))
         nature = self._model(problem.model).nature(rng)
         if self.start == "prior":
             start = problem.initial.mean + problem.initial.covariance.sample(rng, 1)[0]

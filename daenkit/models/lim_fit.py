@@ -1,0 +1,144 @@
+"""Fitting a linear inverse model, with every variance measured on times that were held out."""
+
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from daenkit.base.arrays import Array, Matrix, Vector
+from daenkit.linalg.covariance import Diagonal, LowRankPlus
+from daenkit.linalg.dense import square_root
+from daenkit.models.lim_climate import ClimateForm, first_best, held_out_blocks
+
+_LEAST_MODE = 1e-10
+"""The share of the first mode's variance under which a mode is rounding."""
+_LEAST_REST = 1e-6
+"""The share of the mean variance that each point keeps as its own, so that Q has an inverse."""
+_SHRINKAGES = list(itertools.product([np.inf, *10 ** np.arange(1, -4.1, -0.5)], [0, 0.5, 1]))
+"""Pairs of `ridge` and `memory` for `propagator`, from the most cautious."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """An anomaly a has the coordinates z = a E', and moves as a <- z A E + w.
+
+    The noise w has the covariance E' S E + diag(rest), and the climate E' diag(variances) E +
+    diag(rest).
+    """
+
+    frequencies: Vector
+    trend: Array
+    coefficients: Matrix
+    """Of the climate's terms, (term, state)."""
+    E: Matrix
+    A: Matrix
+    S: Matrix
+    variances: Vector
+    rest: Vector
+
+    def mean(self, times: Array) -> Matrix:
+        return ClimateForm(self.frequencies, float(self.trend)).terms(times) @ self.coefficients
+
+    @cached_property
+    def covariance(self) -> LowRankPlus:
+        return LowRankPlus(np.sqrt(self.variances)[:, None] * self.E, Diagonal(self.rest))
+
+    def noise(self, steps: int) -> LowRankPlus:
+        """That of `steps` steps. What an earlier step puts outside the modes is forgotten."""
+        carried, each = np.zeros_like(self.S), self.S + (self.E * self.rest) @ self.E.T
+        for _ in range(steps - 1):
+            carried = self.A.T @ (carried + each) @ self.A
+        return LowRankPlus(square_root(self.S + carried) @ self.E, Diagonal(self.rest))
+
+
+class _Fold(NamedTuple):
+    z: Matrix
+    """The coordinates of all times, along the modes of those that are not `held` out."""
+    held: Array
+
+
+def fit_lim(states: Matrix, times: Array, form: ClimateForm, most_modes: int) -> Fit:
+    """`states` are overwritten. Some of `times` must be one step apart."""
+    terms, everything = form.terms(times), np.ones(len(times), bool)
+    coefficients = form.weights(times, everything) @ states
+    states -= terms @ coefficients
+    fewest = min(np.count_nonzero(~held) for held in held_out_blocks(len(times)))
+    # Every fold must have as many modes as the whole, to measure them.
+    E = leading_modes(states, min(most_modes, max(1, fewest - np.linalg.matrix_rank(terms[:, 1:]))))
+    folds, rest = [], np.zeros(states.shape[1])
+    for held in held_out_blocks(len(times)):
+        anomalies = terms @ (form.weights(times, ~held) @ states)
+        np.subtract(states, anomalies, out=anomalies)
+        modes = leading_modes(anomalies[~held], len(E))
+        z = anomalies @ modes.T
+        rest += np.sum((anomalies[held] - z[held] @ modes) ** 2, axis=0) / len(times)
+        folds.append(_Fold(np.pad(z, ((0, 0), (0, len(E) - len(modes)))), held))
+        del anomalies
+    variances = np.mean(np.vstack([z[held] for z, held in folds]) ** 2, axis=0)
+    rest = np.maximum(rest, _LEAST_REST * (rest.mean() + variances.sum() / len(rest)))
+    A, S = _dynamics(states @ E.T, folds, np.diff(times) == 1)
+    return Fit(form.frequencies, np.array(form.trend), coefficients, E, A, S, variances, rest)
+
+
+def leading_modes(anomalies: Matrix, count: int) -> Matrix:
+    """Up to `count` right singular vectors as rows, from the smaller of the two Gram matrices."""
+    from scipy.linalg import eigh
+
+    is_wide = anomalies.shape[1] > len(anomalies)
+    gram = anomalies @ anomalies.T if is_wide else anomalies.T @ anomalies
+    values, columns = eigh(gram, subset_by_index=(max(0, len(gram) - count), len(gram) - 1))
+    modes = columns.T[values > _LEAST_MODE * values[-1]][::-1]
+    if is_wide:
+        modes = modes @ anomalies
+        modes /= np.linalg.norm(modes, axis=1, keepdims=True)
+        # The Gram matrix leaves weak modes orthogonal to six digits only.
+        modes = np.linalg.inv(np.linalg.cholesky(modes @ modes.T)) @ modes
+    # An eigenvector's sign turns on rounding, and would reach the draws.
+    signs = np.copysign(1.0, modes @ np.sin(np.arange(1.0, modes.shape[1] + 1) ** 2))
+    return signs[:, None] * modes
+
+
+def propagator(before: Matrix, after: Matrix, ridge: float, memory: float) -> Matrix:
+    """The A that minimises |after - before A|^2 + penalty |A - B|^2.
+
+    B is diagonal, with `memory` times each mode's own autocorrelation. The penalty is `ridge` times
+    the first mode's sum of squares, so weak modes stay near B while strong ones may interact.
+    """
+    gram, cross = before.T @ before, before.T @ after
+    sizes = np.sqrt(gram.diagonal() * np.sum(after**2, axis=0))
+    B = np.diag(memory * cross.diagonal() / np.where(sizes > 0, sizes, np.inf))
+    if ridge == np.inf or not gram.any():
+        return B
+    penalty = ridge * gram.diagonal().max() * np.eye(len(gram))
+    return B + np.linalg.solve(gram + penalty, cross - gram @ B)
+
+
+def damped(A: Matrix, count: int) -> Matrix:
+    """`A` with no mode that outlasts a record of `count` steps, which could not vouch for it."""
+    radius, most = np.abs(np.linalg.eigvals(A)).max(), 1 - 1 / count
+    return A * (most / radius) if radius > most else A
+
+
+def _dynamics(z: Matrix, folds: list[_Fold], is_pair: Array) -> tuple[Matrix, Matrix]:
+    """A, and S: the correlations of the fit's residuals, with the variances of held-out ones."""
+
+    def held_out_errors(shrinkage: tuple[float, float]) -> Vector:
+        misses = []
+        for z, held in folds:
+            used, tried = is_pair & ~held[:-1] & ~held[1:], is_pair & held[1:]
+            A = propagator(z[:-1][used], z[1:][used], *shrinkage)
+            misses.append(z[1:][tried] - z[:-1][tried] @ A)
+        return np.mean(np.vstack(misses) ** 2, axis=0)
+
+    errors = np.array([held_out_errors(shrinkage) for shrinkage in _SHRINKAGES])
+    best = first_best(errors.sum(axis=1))
+    before, after = z[:-1][is_pair], z[1:][is_pair]
+    free = propagator(before, after, *_SHRINKAGES[best])
+    A = damped(free, len(z))
+    residuals = after - before @ A
+    variances = errors[best] + np.mean((before @ (free - A)) ** 2, axis=0)
+    norms = np.linalg.norm(residuals, axis=0)
+    residuals *= np.sqrt(variances) / np.where(norms > 0, norms, np.inf)
+    return A, residuals.T @ residuals

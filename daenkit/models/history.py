@@ -1,6 +1,5 @@
 """What a model that was fitted to a record knows in place of a free run."""
 
-import dataclasses
 import logging
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +13,7 @@ from daenkit.base.errors import InputError
 from daenkit.base.machine import require_memory
 from daenkit.models.lim_climate import choose_form
 from daenkit.models.lim_fit import Fit, fit_lim
+from daenkit.models.lim_remainder import places_of
 from daenkit.models.record import KEY, LEAST_TRAINING, Record
 
 log = logging.getLogger(__name__)
@@ -119,12 +119,13 @@ class History:
                 f"model.harmonics={self.harmonics} is too many for the {count} times of the "
                 "training. Lower it, or leave it at null."
             )
-        if not np.linalg.norm(states - terms @ (weights @ states)) > _ROUNDING * np.linalg.norm(
-            states
-        ):
+        magnitude, coefficients = np.linalg.norm(states), weights @ states
+        states -= terms @ coefficients
+        if not np.linalg.norm(states) > _ROUNDING * magnitude:
             raise InputError(
                 f"{KEY}: {name} does not vary about its climate during the training, so there is "
                 "nothing to fit. Name another field."
             )
-        fit = fit_lim(states, steps, form, self.modes)
-        return {entry.name: getattr(fit, entry.name) for entry in dataclasses.fields(fit)}
+        climate = {"frequencies": form.frequencies, "trend": np.array(form.trend)}
+        dynamics = fit_lim(states, steps, places_of(record.grid), form, self.modes)
+        return climate | {"coefficients": coefficients} | dynamics

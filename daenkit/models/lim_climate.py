@@ -43,11 +43,18 @@ def held_out_blocks(count: int) -> Iterator[Array]:
     return (folds == fold for fold in range(folds[-1] + 1))
 
 
+def sampled_points(size: int) -> Array:
+    """By the golden ratio, as a stride could fall on a few columns of a grid."""
+    if size <= _SAMPLED_POINTS:
+        return np.arange(size)
+    return np.unique((np.arange(_SAMPLED_POINTS) * (1 + 5**0.5) / 2 % 1 * size).astype(np.int64))
+
+
 def choose_form(
     states: Matrix, times: Array, periods: list[float], harmonics: int | None, trend: bool | None
 ) -> ClimateForm:
     """Whatever is None is chosen by its error at times that it was not fitted to."""
-    states = states[:, :: -(-states.shape[1] // _SAMPLED_POINTS)]
+    states = states[:, sampled_points(states.shape[1])]
     states = states - states.mean(axis=0)
     frequencies = np.empty(0)
     for period in periods:

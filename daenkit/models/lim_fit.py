@@ -10,12 +10,14 @@ import numpy as np
 from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.linalg.covariance import Diagonal, LowRankPlus
 from daenkit.linalg.dense import square_root
-from daenkit.models.lim_climate import ClimateForm, first_best, held_out_blocks
+from daenkit.models.lim_climate import ClimateForm, first_best, held_out_blocks, sampled_points
+from daenkit.models.lim_remainder import remainder
 
 _LEAST_MODE = 1e-10
 """The share of the first mode's variance under which a mode is rounding."""
 _LEAST_REST = 1e-6
 """The share of the mean variance that each point keeps as its own, so that Q has an inverse."""
+_CLEARLY_MORE = 1.5
 _SHRINKAGES = list(itertools.product([np.inf, *10 ** np.arange(1, -4.1, -0.5)], [0, 0.5, 1]))
 """Pairs of `ridge` and `memory` for `propagator`, from the most cautious."""
 
@@ -24,8 +26,8 @@ _SHRINKAGES = list(itertools.product([np.inf, *10 ** np.arange(1, -4.1, -0.5)], 
 class Fit:
     """An anomaly a has the coordinates z = a E', and moves as a <- z A E + w.
 
-    The noise w has the covariance E' S E + diag(rest), and the climate E' diag(variances) E +
-    diag(rest).
+    The noise w has the covariance E' S E + B, and the climate E' diag(variances) E + B. What lies
+    outside the modes is B = smooth' smooth + diag(rest).
     """
 
     frequencies: Vector
@@ -36,6 +38,7 @@ class Fit:
     A: Matrix
     S: Matrix
     variances: Vector
+    smooth: Matrix
     rest: Vector
 
     def mean(self, times: Array) -> Matrix:
@@ -43,14 +46,22 @@ class Fit:
 
     @cached_property
     def covariance(self) -> LowRankPlus:
-        return LowRankPlus(np.sqrt(self.variances)[:, None] * self.E, Diagonal(self.rest))
+        return self._with_remainder(np.diag(np.sqrt(self.variances)))
 
     def noise(self, steps: int) -> LowRankPlus:
         """That of `steps` steps. What an earlier step puts outside the modes is forgotten."""
-        carried, each = np.zeros_like(self.S), self.S + (self.E * self.rest) @ self.E.T
+        carried = np.zeros_like(self.S)
         for _ in range(steps - 1):
-            carried = self.A.T @ (carried + each) @ self.A
-        return LowRankPlus(square_root(self.S + carried) @ self.E, Diagonal(self.rest))
+            carried = self.A.T @ (carried + self._noise_along_modes) @ self.A
+        return self._with_remainder(square_root(self.S + carried))
+
+    @cached_property
+    def _noise_along_modes(self) -> Matrix:
+        seen = self.smooth @ self.E.T
+        return self.S + seen.T @ seen + (self.E * self.rest) @ self.E.T
+
+    def _with_remainder(self, factor: Matrix) -> LowRankPlus:
+        return LowRankPlus(np.vstack([factor @ self.E, self.smooth]), Diagonal(self.rest))
 
 
 class _Fold(NamedTuple):
@@ -59,27 +70,55 @@ class _Fold(NamedTuple):
     held: Array
 
 
-def fit_lim(states: Matrix, times: Array, form: ClimateForm, most_modes: int) -> Fit:
-    """`states` are overwritten. Some of `times` must be one step apart."""
-    terms, everything = form.terms(times), np.ones(len(times), bool)
-    coefficients = form.weights(times, everything) @ states
-    states -= terms @ coefficients
-    fewest = min(np.count_nonzero(~held) for held in held_out_blocks(len(times)))
-    # Every fold must have as many modes as the whole, to measure them.
-    E = leading_modes(states, min(most_modes, max(1, fewest - np.linalg.matrix_rank(terms[:, 1:]))))
-    folds, rest = [], np.zeros(states.shape[1])
-    for held in held_out_blocks(len(times)):
-        anomalies = terms @ (form.weights(times, ~held) @ states)
-        np.subtract(states, anomalies, out=anomalies)
-        modes = leading_modes(anomalies[~held], len(E))
-        z = anomalies @ modes.T
-        rest += np.sum((anomalies[held] - z[held] @ modes) ** 2, axis=0) / len(times)
-        folds.append(_Fold(np.pad(z, ((0, 0), (0, len(E) - len(modes)))), held))
-        del anomalies
-    variances = np.mean(np.vstack([z[held] for z, held in folds]) ** 2, axis=0)
+class _HeldOut(NamedTuple):
+    """What climates and modes make of the times that they were not fitted to."""
+
+    folds: list[_Fold]
+    variances: Vector
+    """Along the first mode, the second, and so on."""
+    rest: Vector
+    """Outside the modes, at each point."""
+    residuals: Matrix
+    """(time, point) outside the modes, at the `sampled_points`."""
+
+
+def fit_lim(
+    anomalies: Matrix, times: Array, places: Matrix, form: ClimateForm, most_modes: int
+) -> dict[str, Array]:
+    """The fields of `Fit` that follow the climate's. Some of `times` must be one step apart."""
+    sampled = sampled_points(anomalies.shape[1])
+    E = leading_modes(anomalies, _mode_count(anomalies[:, sampled], times, form, most_modes))
+    folds, variances, rest, residuals = _held_out(anomalies, times, form, len(E))
     rest = np.maximum(rest, _LEAST_REST * (rest.mean() + variances.sum() / len(rest)))
-    A, S = _dynamics(states @ E.T, folds, np.diff(times) == 1)
-    return Fit(form.frequencies, np.array(form.trend), coefficients, E, A, S, variances, rest)
+    smooth, rest = remainder(rest, places, residuals, sampled)
+    A, S = _dynamics(anomalies @ E.T, folds, np.diff(times) == 1)
+    return {"E": E, "A": A, "S": S, "variances": variances, "smooth": smooth, "rest": rest}
+
+
+def _mode_count(anomalies: Matrix, times: Array, form: ClimateForm, most: int) -> int:
+    """Up to the last mode that holds clearly more than any direction outside the modes would."""
+    fewest = min(np.count_nonzero(~held) for held in held_out_blocks(len(times)))
+    size = anomalies.shape[1]
+    count = max(1, min(most, size, fewest - np.linalg.matrix_rank(form.terms(times)[:, 1:])))
+    _, variances, rest, _ = _held_out(anomalies, times, form, count)
+    is_real = variances > _CLEARLY_MORE * rest.sum() / max(size - count, 1)
+    return int(np.flatnonzero(is_real).max(initial=0)) + 1
+
+
+def _held_out(anomalies: Matrix, times: Array, form: ClimateForm, count: int) -> _HeldOut:
+    terms, sampled = form.terms(times), sampled_points(anomalies.shape[1])
+    folds, rest, residuals = [], np.zeros(anomalies.shape[1]), []
+    for held in held_out_blocks(len(times)):
+        own = terms @ (form.weights(times, ~held) @ anomalies)
+        np.subtract(anomalies, own, out=own)
+        modes = leading_modes(own[~held], count)
+        z = own @ modes.T
+        own = own[held] - z[held] @ modes
+        rest += np.sum(own**2, axis=0) / len(times)
+        residuals.append(own[:, sampled])
+        folds.append(_Fold(np.pad(z, ((0, 0), (0, count - len(modes)))), held))
+    variances = np.mean(np.vstack([z[held] for z, held in folds]) ** 2, axis=0)
+    return _HeldOut(folds, variances, rest, np.vstack(residuals))
 
 
 def leading_modes(anomalies: Matrix, count: int) -> Matrix:

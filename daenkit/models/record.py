@@ -76,9 +76,9 @@ def read_record(source: str, train: float, level: float | None) -> Record:
 def _read(source: str, train: float, level: float | None, path: str, part: str) -> Record:
     values = _at_level(read_field(source, KEY), level, source)
     if values.times is None or len(values.times) <= LEAST_TRAINING:
-        count = "no time axis" if values.times is None else f"only {len(values.times)} times"
+        found = "no time axis" if values.times is None else f"only {len(values.times)} times"
         raise InputError(
-            f"{source} has {count}, and a fit needs {LEAST_TRAINING}, with more for the truth. "
+            f"{source} has {found}, and a fit needs {LEAST_TRAINING}, with more for the truth. "
             "Give a longer record, along an axis called time."
         )
     times = times_since(values.times, values.time_units, values.calendar, source)

@@ -61,7 +61,7 @@ def on_record(table: Table, record: Record, snap: bool) -> Table:
         )
     if count := np.count_nonzero(is_early & is_given):
         log.warning(
-            "obs.path has %d values from the model's training, which ends at %s. They are left out.",
+            "obs.path has %d values in the model's training, up to %s. They are left out.",
             *(count, end),
         )
     times = times.copy()

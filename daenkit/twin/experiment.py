@@ -97,9 +97,6 @@ class Experiment(Component):
         object.__setattr__(self, "filter", self.filter.suited_to(model))
         if self.model_error.is_given and isinstance(self.filter, ModelErrorFilter):
             object.__setattr__(self, "filter", self.filter.with_default_beta(1.0))
-        elif model._fitted_history and isinstance(self.filter, ModelErrorFilter):
-            if self.model_error.covariance == "identity":
-                object.__setattr__(self, "filter", self.filter.with_default_beta(None))
         if self.frame:
             object.__setattr__(self, "filter", self.filter.for_scaled_units())
         self._check_estimate()
@@ -132,6 +129,8 @@ class Experiment(Component):
         """Take the defaults that a fitted model's record gives."""
         if self.prior is _USUAL_PRIOR:
             object.__setattr__(self, "prior", Prior(mean="climate", variance="climate"))
+        if self.model_error.covariance == "identity" and isinstance(self.filter, ModelErrorFilter):
+            object.__setattr__(self, "filter", self.filter.with_default_beta(None))
         if record := self.true_record:
             require_same_times(record, self.prior, self.model)
             wanted = None if self.cycles is DEFAULT_CYCLES else self.cycles

@@ -10,6 +10,7 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
 
 import commands  # noqa: E402
 import cycles  # noqa: E402
+import fields  # noqa: E402
 import launches  # noqa: E402
 import scale  # noqa: E402
 
@@ -22,6 +23,7 @@ PARTS = {
     "launches": launches.launches,
     "large": scale.large,
     "growth": scale.growth,
+    "field": fields.large_field,
 }
 
 

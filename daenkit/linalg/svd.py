@@ -6,6 +6,8 @@ from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.linalg.dense import thin_svd
 
 _THIN_WORK = 2e10
+_LEAST_MODE = 1e-10
+"""The share of the first mode's variance under which a mode is rounding."""
 
 
 def leading_svd(matrix: Matrix, count: int, rng: Generator) -> tuple[Vector, Matrix]:
@@ -27,3 +29,24 @@ def krylov_svd(matrix: Matrix, count: int, rng: Generator) -> tuple[Vector, Matr
     _, values, vectors = svds(matrix, k=count, v0=rng.standard_normal(min(matrix.shape)))
     order = np.argsort(-values)
     return values[order], vectors[order]
+
+
+def leading_modes(matrix: Matrix, count: int) -> Matrix:
+    """Up to `count` right singular vectors as rows, from the smaller of the two Gram matrices.
+
+    That is far faster for many vectors of a large matrix, and loses those under 1e-5 of the first.
+    """
+    from scipy.linalg import eigh
+
+    is_wide = matrix.shape[1] > len(matrix)
+    gram = matrix @ matrix.T if is_wide else matrix.T @ matrix
+    values, columns = eigh(gram, subset_by_index=(max(0, len(gram) - count), len(gram) - 1))
+    modes = columns.T[values > _LEAST_MODE * values[-1]][::-1]
+    if is_wide:
+        modes = modes @ matrix
+        modes /= np.linalg.norm(modes, axis=1, keepdims=True)
+        # The Gram matrix leaves weak modes orthogonal to six digits only.
+        modes = np.linalg.inv(np.linalg.cholesky(modes @ modes.T)) @ modes
+    # An eigenvector's sign turns on rounding, and would reach the draws.
+    signs = np.copysign(1.0, modes @ np.sin(np.arange(1.0, modes.shape[1] + 1) ** 2))
+    return signs[:, None] * modes

@@ -11,8 +11,8 @@ from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.cache import Arrays, cached
 from daenkit.base.errors import InputError
 from daenkit.base.machine import require_memory
-from daenkit.models.lim_climate import choose_form
-from daenkit.models.lim_fit import Fit, fit_lim
+from daenkit.models.lim_climate import Climate, fit_climate
+from daenkit.models.lim_fit import Fit, fit_anomalies
 from daenkit.models.lim_remainder import places_of
 from daenkit.models.record import KEY, LEAST_TRAINING, Record
 
@@ -37,22 +37,31 @@ class History:
     mark: Any
     """Stands for the record and these settings in the disk cache."""
 
-    @cached_property
+    @property
+    def climate(self) -> Climate:
+        return self._parts[0]
+
+    @property
     def fit(self) -> Fit:
+        return self._parts[1]
+
+    @cached_property
+    def _parts(self) -> tuple[Climate, Fit]:
         periods = self._periods()
-        fit = Fit(**cached("lim", self.mark, lambda: self._fitted(periods)))
-        steps = self.record.training_steps
+        arrays: dict[str, Any] = dict(cached("lim", self.mark, lambda: self._fitted(periods)))
+        climate, fit = Climate(*map(arrays.pop, Climate._fields)), Fit(**arrays)
+        trend = np.sqrt(np.mean(climate.slope**2))
         log.info(
-            "model=lim is fitted to %d times up to %s, with %d modes, %d harmonics and %.0f%% of "
-            "the trend.",
-            *(len(steps), self.record.start or "time 0", len(fit.E)),
-            *(len(fit.frequencies), 100 * fit.trend),
+            "model=lim is fitted to %d times up to %s: %d modes, %d harmonics, and a trend of "
+            "%.2g a step (RMS).",
+            *(len(self.record.training_steps), self.record.start or "time 0"),
+            *(len(fit.E), len(climate.frequencies), trend),
         )
-        return fit
+        return climate, fit
 
     def mean(self, time: float) -> Vector:
         """The climate's, with its season and trend."""
-        return self.fit.mean(np.array([time]))[0]
+        return self.climate.mean(np.array([time]))[0]
 
     def snapshots(self, count: int, spacing: int) -> Matrix:
         """Up to `count` of the latest training anomalies, about the climate of time 0."""
@@ -64,7 +73,7 @@ class History:
             )
         steps = steps[:: -max(1, min(spacing, len(steps) // count))][:count][::-1]
         states = self.record.states(steps)
-        states -= self.fit.mean(steps)
+        states -= self.climate.mean(steps)
         states += self.mean(0.0)
         return states
 
@@ -112,20 +121,17 @@ class History:
                 "too few to fit how one leads to the next. Raise model.train, or fill the gaps."
             )
         states = record.states(steps)
-        form = choose_form(states, steps, periods, self.harmonics, self.trend)
-        terms, weights = form.terms(steps), form.weights(steps, np.ones(count, bool))
-        if self.harmonics and 2 * np.linalg.matrix_rank(terms[:, 1:], 1e-6) > count:
+        magnitude = np.linalg.norm(states)
+        climate = fit_climate(states, steps, periods, self.harmonics, self.trend)
+        if self.harmonics and 4 * len(climate.frequencies) > count:
             raise InputError(
                 f"model.harmonics={self.harmonics} is too many for the {count} times of the "
                 "training. Lower it, or leave it at null."
             )
-        magnitude, coefficients = np.linalg.norm(states), weights @ states
-        states -= terms @ coefficients
         if not np.linalg.norm(states) > _ROUNDING * magnitude:
             raise InputError(
                 f"{KEY}: {name} does not vary about its climate during the training, so there is "
                 "nothing to fit. Name another field."
             )
-        climate = {"frequencies": form.frequencies, "trend": np.array(form.trend)}
-        dynamics = fit_lim(states, steps, places_of(record.grid), form, self.modes)
-        return climate | {"coefficients": coefficients} | dynamics
+        fit = fit_anomalies(states, steps, places_of(record.grid), climate, self.modes)
+        return climate._asdict() | vars(fit)

@@ -89,7 +89,7 @@ class LIM(Model):
         return len(self._fitted_history.record.training_steps)
 
     def advance(self, states: Matrix, time: float, steps: int) -> Matrix:
-        now, then = self._fitted_history.fit.mean(np.array([time, time + steps]))
+        now, then = self._fitted_history.climate.mean(np.array([time, time + steps]))
         return then + self._carried(states - now, steps) if steps else states.copy()
 
     def tangent(

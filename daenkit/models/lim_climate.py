@@ -1,96 +1,136 @@
-"""The moving mean of a record: a constant, cycles and a trend, each as far as it can be trusted."""
+"""The moving mean of a record: a constant, cycles and a trend, each as far as it can be trusted.
 
-from collections.abc import Iterator
+m(t) = b t + c + the sum over the frequencies f of p cos(2 pi f t) + q sin(2 pi f t)
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
 from daenkit.base.arrays import Array, Matrix, Vector
+from daenkit.linalg.svd import leading_modes
+from daenkit.models.lim_validation import (
+    first_best,
+    held_out_blocks,
+    held_out_ends,
+    sampled_points,
+)
 
 MOST_HARMONICS = 6
-_FOLDS = 10
-_SAMPLED_POINTS = 4000
-"""So many points are enough to choose a few numbers that all points share."""
+_NOISY_MODES = 50
+_TOLERANCES = np.array([np.inf, 1, 0.1, 0.01, 0.001])
+_MOST_GROWTH = 4.0
 
 
-class ClimateForm(NamedTuple):
-    """m(t) = c + b t + the sum over `frequencies` f of p cos(2 pi f t) + q sin(2 pi f t)."""
-
+class Climate(NamedTuple):
     frequencies: Vector
     """In cycles a step."""
-    trend: float
-    """The share of the least-squares slope that b has."""
+    cycles: Matrix
+    """The coefficients (term, state) of `cyclic_terms`."""
+    slope: Vector
+    growth: float
+    """How many times larger the squared anomalies are past the end of a record than within it."""
 
-    def terms(self, times: Array) -> Matrix:
-        """(time, term), with t first and the constant next."""
-        phases = 2 * np.pi * (np.outer(times, self.frequencies) % 1)
-        return np.column_stack([times, np.ones(len(times)), np.cos(phases), np.sin(phases)])
-
-    def weights(self, times: Array, used: Array) -> Matrix:
-        """(term, time): times the states, the coefficients fitted to those that are `used`."""
-        terms = self.terms(times) * used[:, None]
-        t, cyclic = terms[:, 0], terms[:, 1:]
-        # A sine can vanish at every step, and a season can be absent from a record.
-        inverse = np.linalg.pinv(cyclic, rcond=1e-6)
-        unexplained = t - cyclic @ (inverse @ t)
-        slope = self.trend * unexplained / max(unexplained @ unexplained, 1e-6)
-        return np.vstack([slope, inverse - np.outer(inverse @ t, slope)])
+    def mean(self, times: Array) -> Matrix:
+        terms = np.column_stack([cyclic_terms(self.frequencies, times), times])
+        return terms @ np.vstack([self.cycles, self.slope])
 
 
-def held_out_blocks(count: int) -> Iterator[Array]:
-    """Masks that each hold out a stretch of times. Single times would be told by neighbours."""
-    folds = np.arange(count) * min(_FOLDS, count // 2) // count
-    return (folds == fold for fold in range(folds[-1] + 1))
+def cyclic_terms(frequencies: Vector, times: Array) -> Matrix:
+    """(time, term), with the constant first."""
+    phases = 2 * np.pi * (np.outer(times, frequencies) % 1)
+    return np.column_stack([np.ones(len(times)), np.cos(phases), np.sin(phases)])
 
 
-def sampled_points(size: int) -> Array:
-    """By the golden ratio, as a stride could fall on a few columns of a grid."""
-    if size <= _SAMPLED_POINTS:
-        return np.arange(size)
-    return np.unique((np.arange(_SAMPLED_POINTS) * (1 + 5**0.5) / 2 % 1 * size).astype(np.int64))
+def regression(terms: Matrix, held: Array | None = None) -> Matrix:
+    """(term, time): times the values, the coefficients fitted to those that are not `held` out."""
+    # A sine can vanish at every step, and a season can be absent from a record.
+    return np.linalg.pinv(terms if held is None else terms * ~held[:, None], rcond=1e-6)
 
 
-def choose_form(
+def fit_climate(
     states: Matrix, times: Array, periods: list[float], harmonics: int | None, trend: bool | None
-) -> ClimateForm:
-    """Whatever is None is chosen by its error at times that it was not fitted to."""
-    states = states[:, sampled_points(states.shape[1])]
-    states = states - states.mean(axis=0)
-    frequencies = np.empty(0)
+) -> Climate:
+    """Whatever is None is chosen by its error at held-out times. `states` become the anomalies."""
+    level = states.mean(axis=0)
+    states -= level
+    sample = states[:, sampled_points(states.shape[1])]
+    frequencies = _frequencies(sample, times, periods, harmonics, trend is not False)
+    terms = cyclic_terms(frequencies, times)
+    tolerance, share, later_error = _trend_to_trust(sample, times, terms, trend)
+    slope = share * _slopes(states, times, terms, np.array([tolerance]))[0]
+    states -= np.outer(times - times.mean(), slope)
+    cycles = regression(terms) @ states
+    states -= terms @ cycles
+    cycles[0] += level - times.mean() * slope
+    error = _held_out_error(states[:, sampled_points(states.shape[1])], terms)
+    growth = np.clip(later_error / error, 1, _MOST_GROWTH) if error else 1.0
+    return Climate(frequencies, cycles, slope, float(growth))
+
+
+def _frequencies(
+    states: Matrix, times: Array, periods: list[float], harmonics: int | None, has_trend: bool
+) -> Vector:
+    chosen, lines = np.empty(0), [(times - times.mean()) / len(times)] * has_trend
     for period in periods:
         most = int(min(MOST_HARMONICS if harmonics is None else harmonics, period / 2 + 1e-9))
         counts = range(most + 1) if harmonics is None else [most]
-        options = [np.append(frequencies, np.arange(1, n + 1) / period) for n in counts]
-        slope = float(trend is not False)
-        errors = np.array([_error(ClimateForm(f, slope), states, times) for f in options])
-        frequencies = options[first_best(errors)]
-    share = _trusted_trend(frequencies, states, times) if trend is None else float(trend)
-    return ClimateForm(frequencies, share)
+        options = [np.append(chosen, np.arange(1, count + 1) / period) for count in counts]
+        designs = (np.column_stack([cyclic_terms(option, times), *lines]) for option in options)
+        chosen = options[first_best(np.array([_held_out_error(states, T) for T in designs]))]
+    return chosen
 
 
-def first_best(errors: Vector) -> int:
-    """The first of those that only rounding tells apart, which must not decide."""
-    return int(np.argmax(errors <= errors.min() + 1e-9 * np.median(errors)))
+def _held_out_error(states: Matrix, terms: Matrix) -> float:
+    """The mean over the times of the squared misfit."""
+    misfits = (
+        states[held] - terms[held] @ (regression(terms, held) @ states)
+        for held in held_out_blocks(len(states))
+    )
+    return sum(float(np.vdot(misfit, misfit)) for misfit in misfits) / len(states)
 
 
-def _error(form: ClimateForm, states: Matrix, times: Array) -> float:
-    def misfit(held: Array) -> Matrix:
-        return states[held] - form.terms(times[held]) @ (form.weights(times, ~held) @ states)
+def _slopes(states: Matrix, times: Array, terms: Matrix, tolerances: Vector) -> Matrix:
+    """The least-squares slope, damped for each tolerance along the modes of the anomalies.
 
-    return sum(float(np.sum(misfit(held) ** 2)) for held in held_out_blocks(len(times)))
-
-
-def _trusted_trend(frequencies: Vector, states: Matrix, times: Array) -> float:
-    """The share of the slope that best predicts the later times from the earlier.
-
-    A slow swing passes for a trend within a record, and is found out only by extrapolating.
+    There a slow swing passes for a trend. A mode whose variance is v times the first one's keeps
+    tolerance / (tolerance + v) of its slope.
     """
-    flat, sloped = ClimateForm(frequencies, 0.0), ClimateForm(frequencies, 1.0)
-    agreement = size = 0.0
-    for share in (0.5, 0.6, 0.7, 0.8, 0.9):
-        used = np.arange(len(times)) < int(share * len(times))
-        later, level = flat.terms(times[~used]), flat.weights(times, used)
-        change = later @ ((sloped.weights(times, used) - level) @ states)
-        agreement += np.vdot(change, states[~used] - later @ (level @ states))
-        size += np.vdot(change, change)
-    return float(np.clip(agreement / size, 0, 1)) if size else 0.0
+    inverse = regression(terms)
+    line = times - terms @ (inverse @ times)
+    length = max(line @ line, 1e-6)
+    slope = line @ states / length
+    if np.isinf(tolerances).all():
+        return np.tile(slope, (len(tolerances), 1))
+    anomalies = np.column_stack([terms, line]) @ np.vstack([inverse @ states, slope])
+    np.subtract(states, anomalies, out=anomalies)
+    # With no times to spare, the anomalies would be rounding.
+    spare = len(times) - np.linalg.matrix_rank(terms, 1e-6) - 1
+    modes = leading_modes(anomalies, min(_NOISY_MODES, spare)) if spare > 0 else anomalies[:0]
+    variances = np.sum((anomalies @ modes.T) ** 2, axis=0)
+    variances /= variances.max(initial=0)
+    return slope - (variances / (variances + tolerances[:, None]) * (modes @ slope)) @ modes
+
+
+def _trend_to_trust(
+    states: Matrix, times: Array, terms: Matrix, trend: bool | None
+) -> tuple[float, float, float]:
+    """The tolerance and the share of the slope that best predict later times from earlier ones.
+
+    Also the mean over those times of the squared misfit.
+    """
+    tolerances = _TOLERANCES if trend is None else _TOLERANCES[:1]
+    (agreements, sizes), error, count = np.zeros((2, len(tolerances))), 0.0, 0
+    for held in held_out_ends(len(times)):
+        weights = regression(terms, held)
+        misfits = states[held] - terms[held] @ (weights @ states)
+        leads = times[held] - terms[held] @ (weights @ times)
+        slopes = _slopes(states[~held], times[~held], terms[~held], tolerances)
+        agreements += slopes @ (leads @ misfits)
+        sizes += (leads @ leads) * np.sum(slopes**2, axis=1)
+        error, count = error + float(np.vdot(misfits, misfits)), count + len(leads)
+    shares = np.clip(agreements / np.where(sizes > 0, sizes, np.inf), 0, 1)
+    shares = shares if trend is None else np.array([float(trend)])
+    errors = error - 2 * shares * agreements + shares**2 * sizes
+    best = first_best(errors)
+    return tolerances[best], shares[best], errors[best] / count

@@ -10,11 +10,11 @@ import numpy as np
 from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.linalg.covariance import Diagonal, LowRankPlus
 from daenkit.linalg.dense import square_root
-from daenkit.models.lim_climate import ClimateForm, first_best, held_out_blocks, sampled_points
+from daenkit.linalg.svd import leading_modes
+from daenkit.models.lim_climate import Climate, cyclic_terms, regression
 from daenkit.models.lim_remainder import remainder
+from daenkit.models.lim_validation import first_best, held_out_blocks, sampled_points
 
-_LEAST_MODE = 1e-10
-"""The share of the first mode's variance under which a mode is rounding."""
 _LEAST_REST = 1e-6
 """The share of the mean variance that each point keeps as its own, so that Q has an inverse."""
 _CLEARLY_MORE = 1.5
@@ -30,19 +30,12 @@ class Fit:
     outside the modes is B = smooth' smooth + diag(rest).
     """
 
-    frequencies: Vector
-    trend: Array
-    coefficients: Matrix
-    """Of the climate's terms, (term, state)."""
     E: Matrix
     A: Matrix
     S: Matrix
     variances: Vector
     smooth: Matrix
     rest: Vector
-
-    def mean(self, times: Array) -> Matrix:
-        return ClimateForm(self.frequencies, float(self.trend)).terms(times) @ self.coefficients
 
     @cached_property
     def covariance(self) -> LowRankPlus:
@@ -82,61 +75,44 @@ class _HeldOut(NamedTuple):
     """(time, point) outside the modes, at the `sampled_points`."""
 
 
-def fit_lim(
-    anomalies: Matrix, times: Array, places: Matrix, form: ClimateForm, most_modes: int
-) -> dict[str, Array]:
-    """The fields of `Fit` that follow the climate's. Some of `times` must be one step apart."""
-    sampled = sampled_points(anomalies.shape[1])
-    E = leading_modes(anomalies, _mode_count(anomalies[:, sampled], times, form, most_modes))
-    folds, variances, rest, residuals = _held_out(anomalies, times, form, len(E))
+def fit_anomalies(
+    anomalies: Matrix, times: Array, places: Matrix, climate: Climate, most_modes: int
+) -> Fit:
+    """Some of `times` must be one step apart."""
+    sampled, terms = sampled_points(anomalies.shape[1]), cyclic_terms(climate.frequencies, times)
+    E = leading_modes(anomalies, _mode_count(anomalies[:, sampled], terms, most_modes))
+    folds, variances, rest, residuals = _held_out(anomalies, terms, len(E))
     rest = np.maximum(rest, _LEAST_REST * (rest.mean() + variances.sum() / len(rest)))
     smooth, rest = remainder(rest, places, residuals, sampled)
     A, S = _dynamics(anomalies @ E.T, folds, np.diff(times) == 1)
-    return {"E": E, "A": A, "S": S, "variances": variances, "smooth": smooth, "rest": rest}
+    growth = climate.growth
+    return Fit(E, A, growth * S, growth * variances, np.sqrt(growth) * smooth, growth * rest)
 
 
-def _mode_count(anomalies: Matrix, times: Array, form: ClimateForm, most: int) -> int:
+def _mode_count(anomalies: Matrix, terms: Matrix, most: int) -> int:
     """Up to the last mode that holds clearly more than any direction outside the modes would."""
-    fewest = min(np.count_nonzero(~held) for held in held_out_blocks(len(times)))
+    fewest = min(np.count_nonzero(~held) for held in held_out_blocks(len(terms)))
     size = anomalies.shape[1]
-    count = max(1, min(most, size, fewest - np.linalg.matrix_rank(form.terms(times)[:, 1:])))
-    _, variances, rest, _ = _held_out(anomalies, times, form, count)
+    count = max(1, min(most, size, fewest - np.linalg.matrix_rank(terms, 1e-6)))
+    _, variances, rest, _ = _held_out(anomalies, terms, count)
     is_real = variances > _CLEARLY_MORE * rest.sum() / max(size - count, 1)
     return int(np.flatnonzero(is_real).max(initial=0)) + 1
 
 
-def _held_out(anomalies: Matrix, times: Array, form: ClimateForm, count: int) -> _HeldOut:
-    terms, sampled = form.terms(times), sampled_points(anomalies.shape[1])
+def _held_out(anomalies: Matrix, terms: Matrix, count: int) -> _HeldOut:
+    sampled = sampled_points(anomalies.shape[1])
     folds, rest, residuals = [], np.zeros(anomalies.shape[1]), []
-    for held in held_out_blocks(len(times)):
-        own = terms @ (form.weights(times, ~held) @ anomalies)
+    for held in held_out_blocks(len(terms)):
+        own = terms @ (regression(terms, held) @ anomalies)
         np.subtract(anomalies, own, out=own)
         modes = leading_modes(own[~held], count)
         z = own @ modes.T
         own = own[held] - z[held] @ modes
-        rest += np.sum(own**2, axis=0) / len(times)
+        rest += np.sum(own**2, axis=0) / len(terms)
         residuals.append(own[:, sampled])
         folds.append(_Fold(np.pad(z, ((0, 0), (0, count - len(modes)))), held))
     variances = np.mean(np.vstack([z[held] for z, held in folds]) ** 2, axis=0)
     return _HeldOut(folds, variances, rest, np.vstack(residuals))
-
-
-def leading_modes(anomalies: Matrix, count: int) -> Matrix:
-    """Up to `count` right singular vectors as rows, from the smaller of the two Gram matrices."""
-    from scipy.linalg import eigh
-
-    is_wide = anomalies.shape[1] > len(anomalies)
-    gram = anomalies @ anomalies.T if is_wide else anomalies.T @ anomalies
-    values, columns = eigh(gram, subset_by_index=(max(0, len(gram) - count), len(gram) - 1))
-    modes = columns.T[values > _LEAST_MODE * values[-1]][::-1]
-    if is_wide:
-        modes = modes @ anomalies
-        modes /= np.linalg.norm(modes, axis=1, keepdims=True)
-        # The Gram matrix leaves weak modes orthogonal to six digits only.
-        modes = np.linalg.inv(np.linalg.cholesky(modes @ modes.T)) @ modes
-    # An eigenvector's sign turns on rounding, and would reach the draws.
-    signs = np.copysign(1.0, modes @ np.sin(np.arange(1.0, modes.shape[1] + 1) ** 2))
-    return signs[:, None] * modes
 
 
 def propagator(before: Matrix, after: Matrix, ridge: float, memory: float) -> Matrix:

@@ -6,7 +6,7 @@ from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.linalg.dense import add_to_diagonal, cholesky, lower_solve
 from daenkit.models.geometry import on_sphere
 from daenkit.models.grid import Grid
-from daenkit.models.lim_climate import first_best
+from daenkit.models.lim_validation import first_best
 
 _LANDMARKS = 100
 _POINTS_A_LANDMARK = 4

@@ -194,7 +194,7 @@ def store(x, t, dt):
     return 0.5 * x * (1 - 0.1 * np.sqrt(x)) + np.clip(2 * np.sin(t + np.arange(4)), 0, 1)
 
 
-@pytest.mark.parametrize("name", sorted(set(FILTERS) - {"kf", "reduced_kf"}))
+@pytest.mark.parametrize("name", sorted(set(FILTERS) - {"kf", "modal_kf", "reduced_kf"}))
 def test_no_member_estimate_or_call_of_the_model_leaves_the_bounds(name, tmp_path):
     usual = configured(f"model=linear beta=0.5 r=3 N_ens=8 filter={name} subspace.snapshots=30")
     variables = {"s": {"min": 0, "max": 2}}

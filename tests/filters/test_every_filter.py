@@ -9,6 +9,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+from made_up_fields import made_up, write_field
 from numpy.testing import assert_allclose, assert_array_equal
 
 import daenkit as dk
@@ -24,7 +25,7 @@ BLIND = {"free", "climatology"}
 KRYLOV = {"cg_enkf", "cg_vkf", "lbfgs_enkf"}
 REDUCED = {"reduced_ekf", "reduced_enkf", "reduced_kf", "reduced_rts", "reduced_ukf", "rokf"}
 
-NEED_LINEARITY = {"kf", "reduced_kf"}
+NEED_LINEARITY = {"kf", "modal_kf", "reduced_kf"}
 NEED_A_GRID = {"letkf", "spectral_enkf"}
 NEED_AN_INVERTIBLE_Q = KRYLOV | REDUCED
 NEED_INDEPENDENT_ERRORS = {"letkf"}
@@ -32,7 +33,7 @@ NEED_TWO_MEMBERS = {"poenkf"}  # And every EnsembleFilter.
 LOSE_TINY_ERRORS = KRYLOV | REDUCED | {"ienks"}
 LOSE_TINY_REPEATED_ERRORS = LOSE_TINY_ERRORS | {
     *("coffee", "denkf", "eakf", "ekf", "etkf", "kf"),
-    *("letkf", "poenkf", "rrsqrt", "spectral_enkf", "var3d"),
+    *("letkf", "modal_kf", "poenkf", "rrsqrt", "spectral_enkf", "var3d"),
     *("enks", "var4d"),
 }
 
@@ -76,6 +77,8 @@ def reason_to_refuse(model, name):
         return f"is for linear problems, and model={model} is not linear"
     if model == "advection" and name in NEED_AN_INVERTIBLE_Q:
         return "must invert Q"
+    if model == "lim" and name == "spectral_enkf":
+        return "needs a grid without gaps"
     if model == "lorenz63" and name in NEED_A_GRID:
         return "needs distances"
     return None
@@ -86,6 +89,8 @@ def reason_to_refuse(model, name):
 @pytest.mark.parametrize("model", [name for name in MODELS if name != "program"])
 def test_every_model_and_filter_runs_or_is_refused_with_a_way_out(model, name, tmp_path):
     line = f"model={model} filter={name} cycles=2 {MODEL_SETTINGS.get(model, '')}"
+    if model == "lim":
+        line += f" N_ens=20 model.path={write_field(tmp_path / 'a.nc', made_up(40)[0])}"
     if reason := reason_to_refuse(model, name):
         with pytest.raises(dk.IncompatibleError, match=rf"filter={name} {reason}.*\. .*filter="):
             configured(line)

@@ -117,7 +117,7 @@ def test_a_cutoff_that_does_not_suit_the_grid_is_refused(cutoff, message):
         configured(f"model=lorenz96 filter=letkf 'filter.cutoff={cutoff}'")
 
 
-NEED_NO_LAND = {"kf", "reduced_kf", "spectral_enkf"}
+NEED_NO_LAND = {"kf", "modal_kf", "reduced_kf", "spectral_enkf"}
 
 
 @pytest.mark.parametrize("name", sorted(set(FILTERS) - NEED_NO_LAND))

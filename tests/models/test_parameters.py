@@ -13,7 +13,9 @@ from support import FILTERS, configured, kalman_update
 SIZE = 5
 PATTERN = np.linspace(0.5, 1.5, SIZE)
 PRIORS = {"push": {"mean": 0.0, "sigma": 2.0}, "idle": {"mean": 3.0, "sigma": 0.5}}
-ESTIMATING = sorted(set(FILTERS) - {"kf", "reduced_kf", "var3d", "var4d", "free", "climatology"})
+ESTIMATING = sorted(
+    set(FILTERS) - {"kf", "modal_kf", "reduced_kf", "var3d", "var4d", "free", "climatology"}
+)
 
 
 def pushed(x, t, dt, push=1.0, idle=0.0):

@@ -40,6 +40,7 @@ def schedule(model, **settings):
 class OnGrid:
     grid: dk.Grid
     dt: float = 1.0
+    _fitted_history = None
 
 
 def test_irregular_gappy_data_gives_the_textbook_kalman_filter():

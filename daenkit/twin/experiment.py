@@ -31,15 +31,14 @@ from daenkit.observations.screening import Withholding
 from daenkit.subspaces.subspace import Subspace
 from daenkit.twin.continuation import check_earlier, cycles_to_do, steps_to_do, take_up
 from daenkit.twin.nature_run import nature_run
-from daenkit.twin.options import Save, Skill
-from daenkit.twin.recorded_truth import covers, cycles_within, held_steps, require_same_times
+from daenkit.twin.options import DEFAULT_BURN_IN, Save, Skill
+from daenkit.twin.recorded_truth import held_steps, suited_to_record, true_record
 from daenkit.twin.truth import Truth
 
 log = logging.getLogger(__name__)
 
 DEFAULT_CYCLES = int("400")
 """An object of its own, by which cycles that were left out are told from 400 that were given."""
-DEFAULT_BURN_IN = 100
 _USUAL_PRIOR = Prior()
 
 
@@ -85,7 +84,8 @@ class Experiment(Component):
                 log.warning("cycles=%d is overruled: %s has %d.", self.cycles, self.obs, fixed)
             object.__setattr__(self, "cycles", fixed)
         if model._fitted_history:
-            self._suit_record()
+            has_usual = self.cycles is DEFAULT_CYCLES, self.prior is _USUAL_PRIOR
+            vars(self).update(suited_to_record(self, *has_usual))
         if self.burn_in is None:
             object.__setattr__(self, "burn_in", min(DEFAULT_BURN_IN, self.cycles // 2))
         if self.first_scored >= self.cycles:
@@ -124,19 +124,6 @@ class Experiment(Component):
         self._check_skill()
         if isinstance(self.filter, Smoother):
             self.filter.require_room(self.problem(), self.cycles)
-
-    def _suit_record(self) -> None:
-        """Take the defaults that a fitted model's record gives."""
-        if self.prior is _USUAL_PRIOR:
-            object.__setattr__(self, "prior", Prior(mean="climate", variance="climate"))
-        if self.model_error.covariance == "identity" and isinstance(self.filter, ModelErrorFilter):
-            object.__setattr__(self, "filter", self.filter.with_default_beta(None))
-        if record := self.true_record:
-            require_same_times(record, self.prior, self.model)
-            wanted = None if self.cycles is DEFAULT_CYCLES else self.cycles
-            object.__setattr__(self, "cycles", cycles_within(self.steps(), wanted, self.obs))
-        if self.burn_in is None:  # The prior is the climate, and there is little to forget.
-            object.__setattr__(self, "burn_in", min(DEFAULT_BURN_IN, self.cycles // 10))
 
     def _check_prior(self) -> None:
         self.prior.check(self.model)
@@ -195,10 +182,7 @@ class Experiment(Component):
     @cached_property
     def true_record(self) -> Record | None:
         """The model's own record, if its later times are the truth."""
-        if (history := self.model._fitted_history) is None or self.truth.path is not None:
-            return None
-        steps = steps_to_do(self.obs, self.model, self.prior)
-        return history.record if not self.obs.measured or covers(history.record, steps) else None
+        return true_record(self)
 
     def problem(self, repeat: int = 0, threads: int = 1) -> Problem:
         """What the filter is given in one repeat."""

@@ -4,6 +4,8 @@ from typing import Literal
 
 from daenkit.base.settings import Component, late_value, setting
 
+DEFAULT_BURN_IN = 100
+
 
 class Save(Component):
     """What a result file holds beside traces and scores."""

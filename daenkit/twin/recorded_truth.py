@@ -3,28 +3,60 @@
 import itertools
 import logging
 from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from daenkit.assimilation.filter import ModelErrorFilter
 from daenkit.assimilation.prior import Prior
 from daenkit.base.errors import IncompatibleError
 from daenkit.models.model import Model
 from daenkit.models.record import Record
 from daenkit.observations.network import Network
+from daenkit.twin.continuation import cycles_to_do, steps_to_do
+from daenkit.twin.options import DEFAULT_BURN_IN
+
+if TYPE_CHECKING:
+    from daenkit.twin.experiment import Experiment
 
 log = logging.getLogger(__name__)
 
 
-def covers(record: Record, steps: Iterator[int]) -> bool:
-    """Whether `record` can verify measured observations at all of these `steps`."""
-    lacking = next((step for step in steps if step not in record.rows), None)
-    if lacking is not None:
-        log.warning(
-            "model.path has no values at time %d, when there are observations, so this run has no "
-            "truth and no RMSE. Drop such times for those, or score it by obs.withhold.",
-            lacking,
-        )
-    return lacking is None
+def true_record(experiment: "Experiment") -> Record | None:
+    """The model's record, unless another truth is given or it cannot verify all measured data."""
+    model, obs = experiment.model, experiment.obs
+    if (history := model._fitted_history) is None or experiment.truth.path is not None:
+        return None
+    count = (cycles_to_do(obs, model, experiment.prior) or experiment.cycles) * obs.measured
+    for step in itertools.islice(steps_to_do(obs, model, experiment.prior), count):
+        if step not in history.record.rows:
+            log.warning(
+                "model.path has no values at time %d, when there are observations, so this run has "
+                "no truth and no RMSE. Drop such times for those, or score it by obs.withhold.",
+                step,
+            )
+            return None
+    return history.record
+
+
+def suited_to_record(
+    experiment: "Experiment", has_usual_cycles: bool, has_usual_prior: bool
+) -> dict[str, Any]:
+    """The settings that a fitted model gives, where the user has given none."""
+    settings: dict[str, Any] = {"cycles": experiment.cycles}
+    method = experiment.filter
+    if has_usual_prior:
+        settings["prior"] = Prior(mean="climate", variance="climate")
+    if experiment.model_error.covariance == "identity" and isinstance(method, ModelErrorFilter):
+        settings["filter"] = method.with_default_beta(None)
+    if record := experiment.true_record:
+        _require_same_times(record, experiment.prior, experiment.model)
+        if not experiment.obs.measured:
+            wanted = None if has_usual_cycles else experiment.cycles
+            settings["cycles"] = _cycles_within(experiment.steps(), wanted, experiment.obs)
+    if experiment.burn_in is None:  # The prior is the climate, and there is little to forget.
+        settings["burn_in"] = min(DEFAULT_BURN_IN, settings["cycles"] // 10)
+    return settings
 
 
 def held_steps(record: Record, steps: Iterator[int]) -> Iterator[int]:
@@ -33,7 +65,7 @@ def held_steps(record: Record, steps: Iterator[int]) -> Iterator[int]:
     return (step for step in within if step in record.rows)
 
 
-def cycles_within(steps: Iterator[int], wanted: int | None, obs: Network) -> int:
+def _cycles_within(steps: Iterator[int], wanted: int | None, obs: Network) -> int:
     """The number of cycles, given all the `held_steps`. None is as many as there are."""
     count = sum(1 for _ in steps)
     if not count:
@@ -49,7 +81,7 @@ def cycles_within(steps: Iterator[int], wanted: int | None, obs: Network) -> int
     return wanted or count
 
 
-def require_same_times(record: Record, prior: Prior, model: Model) -> None:
+def _require_same_times(record: Record, prior: Prior, model: Model) -> None:
     """Time 0 moves with model.train, and with the length of a file if that is a share."""
     if (earlier := prior.earlier) is None or (truth := earlier.ending(0).truth) is None:
         return

@@ -16,7 +16,8 @@ _SMALL_STATE_SNAPSHOTS = 8
 def snapshot_count(problem: Problem, snapshots: int | None = None) -> int:
     """`snapshots`, or the number that suits the model. It costs no model run."""
     # Where a run is cheap, a longer one takes the sampling noise out of B.
-    cheap = problem.model.climate_cycles and problem.grid.state_size <= _SMALL_STATE
+    is_run = problem.given_model._fitted_history is None
+    cheap = is_run and problem.model.climate_cycles and problem.grid.state_size <= _SMALL_STATE
     usual = max(problem.free_run.climate_cycles, 2)
     return snapshots or (_SMALL_STATE_SNAPSHOTS * usual if cheap else usual)
 
@@ -33,7 +34,7 @@ def static_root(problem: Problem, snapshots: int | None = None) -> Matrix:
 
 def _root(problem: Problem, count: int) -> Arrays:
     states = problem.free_run.snapshots(count, seed=0)
-    size = states.shape[1]
+    count, size = states.shape  # A model's record may have fewer than were asked for.
     states -= states.mean(axis=0)
     states /= math.sqrt(count - 1)
     # These are constant, but their means are rounded.

@@ -97,11 +97,15 @@ class LIM(Model):
     ) -> tuple[Vector, Matrix]:
         return self.advance(state[None], time, steps)[0], self._carried(directions, steps)
 
-    def _carried(self, anomalies: Matrix, steps: int) -> Matrix:
+    def adjoint(self, state: Vector, gradients: Matrix, time: float, steps: int) -> Matrix:
+        return self._carried(gradients, steps, backwards=True)
+
+    def _carried(self, anomalies: Matrix, steps: int, backwards: bool = False) -> Matrix:
         if not steps:
             return anomalies.copy()
         fit = self._fitted_history.fit
-        return anomalies @ fit.E.T @ np.linalg.matrix_power(fit.A, steps) @ fit.E
+        A = np.linalg.matrix_power(fit.A.T if backwards else fit.A, steps)
+        return anomalies @ fit.E.T @ A @ fit.E
 
     def simulate(self, state: Vector, time: float, steps: int, rng: Generator) -> Vector:
         state = self.advance(state[None], time, steps)[0]

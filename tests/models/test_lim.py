@@ -61,6 +61,15 @@ def test_nothing_of_the_later_times_reaches_what_a_filter_is_given():
     assert not any(map(np.array_equal, given(values), first))
 
 
+@pytest.mark.parametrize("extra", ["", "filter.snapshots=500"])
+def test_var3d_has_the_covariance_of_the_training_anomalies(extra, caplog):
+    values = made_up(40)[0]
+    experiment = on(values, f"filter=var3d model.harmonics=0 model.trend=false {extra}")
+    B = next(dk.assimilate(experiment)).forecast.covariance.dense()
+    assert_allclose(B, np.cov(at_sea(values[:24]).T), atol=1e-10)
+    assert ("the training has 24 times" in caplog.text) == bool(extra)
+
+
 @pytest.mark.parametrize("extra", ["", "beta=0.1", "filter=etkf N_ens=20", "filter=var3d"])
 @pytest.mark.parametrize(("factor", "offset"), [(1e-9, 0), (1800, -459670)])
 def test_other_units_change_no_result(factor, offset, extra):

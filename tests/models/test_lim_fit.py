@@ -65,6 +65,11 @@ def test_the_noise_of_several_steps_is_that_of_one_step_carried_on(model):
     assert_allclose(model.model_error(None, 3).dense(), expected, atol=1e-12)
 
 
+def test_the_adjoint_is_the_tangent_transposed(model):
+    arguments = np.zeros(44), np.eye(44), 0.0, 2
+    assert_allclose(model.adjoint(*arguments), model.tangent(*arguments)[1].T, atol=1e-14)
+
+
 def test_steps_compose_across_the_seasons(model):
     state = model.initial_state(np.random.default_rng(0))[None]
     assert_allclose(

@@ -60,6 +60,7 @@ def test_it_is_the_dense_kalman_filter_on_a_model_without_modes():
     assert_allclose(analyses(ours), analyses(twin), atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "network", ["obs=regular", "obs=random obs.correlation_length=2 obs.count=50"]
 )

@@ -11,6 +11,8 @@ import daenkit as dk
 
 from support import analyses, configured, same_numbers
 
+SLOW = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def in_a_folder(tmp_path, monkeypatch):
@@ -71,7 +73,7 @@ def test_var3d_has_the_covariance_of_the_training_anomalies(extra, caplog):
 
 
 @pytest.mark.parametrize("extra", ["", "beta=0.1", "filter=etkf N_ens=20", "filter=var3d"])
-@pytest.mark.parametrize(("factor", "offset"), [(1e-9, 0), (1800, -459670)])
+@pytest.mark.parametrize(("factor", "offset"), [pytest.param(1e-9, 0, marks=SLOW), (1800, -459670)])
 def test_other_units_change_no_result(factor, offset, extra):
     values = made_up(50, trend=0.05)[0]
     means, variances = analyses(on(values, extra))
@@ -85,15 +87,17 @@ def test_other_units_change_no_result(factor, offset, extra):
     [
         (120, 12, 0.0, {}),
         (120, 12, 0.05, {}),
-        (120, 12, 0.05, {"times": 30.0 * np.arange(120), "calendar": "360_day"}),
+        pytest.param(
+            120, 12, 0.05, {"times": 30.0 * np.arange(120), "calendar": "360_day"}, marks=SLOW
+        ),
         pytest.param(
             1460,
             365,
             0.003,
             {"times": np.arange(1460.0), "calendar": "noleap"},
-            marks=pytest.mark.slow,
+            marks=SLOW,
         ),
-        (240, 4, 0.0, {"times": np.arange(240) / 4}),
+        pytest.param(240, 4, 0.0, {"times": np.arange(240) / 4}, marks=SLOW),
     ],
     ids=["months", "trend", "360_day", "days", "hours"],
 )
@@ -111,6 +115,7 @@ def test_the_reference_is_a_fair_climate_and_the_spread_is_honest(count, period,
     assert result.mean("spread") == pytest.approx(result.mean("rmse"), rel=0.25)
 
 
+@SLOW
 def test_the_keys_turn_the_season_and_the_trend_off_and_the_climatology_follows():
     values, errors = made_up(120, trend=0.05)[0], []
     for extra in ("", "model.trend=false", "model.harmonics=0", "'model.variables=[a]'"):
@@ -210,6 +215,7 @@ def test_a_run_goes_on_from_an_earlier_one_unless_time_zero_has_moved():
         on(values, f"prior.result={earlier} model.train=0.5")
 
 
+@SLOW
 def test_a_sweep_with_repeats_runs_again_from_its_files(cli, tmp_path):
     line = f"model=lim model.path={write_field('a.nc', made_up(40)[0])} repeats=2 workers=1"
     assert cli(f"run -m {line} model.train=0.5,0.75 out=sweep").status == 0

@@ -177,10 +177,10 @@ class Experiment(Component):
 
     @property
     def has_truth(self) -> bool:
-        return self.truth.exists(self.obs) or self.true_record is not None
+        return self.truth.exists(self.obs) or self._true_record is not None
 
     @cached_property
-    def true_record(self) -> Record | None:
+    def _true_record(self) -> Record | None:
         """The model's own record, if its later times are the truth."""
         return true_record(self)
 
@@ -204,7 +204,7 @@ class Experiment(Component):
     def steps(self) -> Iterator[int]:
         """For each cycle, the model steps since time 0. There may be more than `cycles`."""
         steps = steps_to_do(self.obs, self.model, self.prior)
-        return steps if self.true_record is None else held_steps(self.true_record, steps)
+        return steps if self._true_record is None else held_steps(self._true_record, steps)
 
     def withholding(self, repeat: int = 0) -> Withholding | None:
         """The places that one repeat keeps from its filter."""

@@ -49,7 +49,7 @@ def suited_to_record(
         settings["prior"] = Prior(mean="climate", variance="climate")
     if experiment.model_error.covariance == "identity" and isinstance(method, ModelErrorFilter):
         settings["filter"] = method.with_default_beta(None)
-    if record := experiment.true_record:
+    if record := experiment._true_record:
         _require_same_times(record, experiment.prior, experiment.model)
         if not experiment.obs.measured:
             wanted = None if has_usual_cycles else experiment.cycles

@@ -86,7 +86,7 @@ class World:
         withholding = experiment.withholding(self.repeat)
         flagged = obs.flagged(model) if isinstance(obs, FileNetwork) and has_flags(obs) else None
         rows = itertools.dropwhile(lambda row: row[1][0] <= last, enumerate(schedule))
-        if record := experiment.true_record:
+        if record := experiment._true_record:
             rows = filter(lambda row: row[1][0] in record.rows, rows)  # type: ignore[assignment]
         cycles, previous = itertools.islice(rows, experiment.cycles), max(last, 0)
         for number, (row, (step, observation)) in enumerate(cycles):

@@ -32,6 +32,7 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     near = (
         [name for name in by_lower if name == lower]
         or [name for name in by_lower if name.rsplit(".", 1)[-1] == leaf]
+        or [name for name in by_lower if sorted(name) == sorted(lower)]
         or difflib.get_close_matches(lower, by_lower, n=1, cutoff=0.7)
     )
     return f" Did you mean {by_lower[near[0]]}?" if near else ""

@@ -26,7 +26,7 @@ _LEADS = {
     "K": ("model.forcing", "filter.cutoff", "*.K"),
     **{name: (f"*.{name}",) for name in ("r", "N_ens", "beta")},
     "model.size": ("model.dt", "filter.cutoff"),
-    "obs.path": ("cycles", "burn_in"),
+    **dict.fromkeys(("obs.path", "model.path", "model.train"), ("cycles", "burn_in")),
     "cycles": ("burn_in",),
     "save.fields": ("save.ensembles",),
 }

@@ -180,8 +180,8 @@ def warn_of_shared_truth(references: Iterable[float]) -> None:
     if len(set(known)) < len(known):
         log.warning(
             "the repeats share one truth, so their scatter and standard error leave out how much "
-            "the score depends on it. For a truth of its own in each, give "
-            "model.initial_variance or truth.start=prior, and no truth.path."
+            "the score depends on it. Unless the truth comes from a file, model.initial_variance "
+            "or truth.start=prior gives each its own."
         )
 
 

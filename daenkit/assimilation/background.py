@@ -1,16 +1,28 @@
 """The climate's covariance as a factor, for the methods whose background does not evolve."""
 
 import math
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from daenkit.assimilation.problem import Problem
 from daenkit.base.arrays import Matrix
 from daenkit.base.cache import Arrays, cached
+from daenkit.base.settings import setting
+from daenkit.linalg.covariance import Covariance
+from daenkit.linalg.svd_gain import SVDGain
 
 _SMALL_STATE = 500
 _SMALL_STATE_SNAPSHOTS = 8
 """How many times longer than its climate run a small model is sampled by default."""
+
+_kept: WeakKeyDictionary[Problem, dict[int | None, Matrix]] = WeakKeyDictionary()
+
+
+def snapshots_setting() -> Any:
+    doc = "States of a free run, a cycle apart. null suits the number to the model."
+    return setting(None, doc, at_least=2)
 
 
 def snapshot_count(problem: Problem, snapshots: int | None = None) -> int:
@@ -30,6 +42,22 @@ def static_root(problem: Problem, snapshots: int | None = None) -> Matrix:
     count = snapshot_count(problem, snapshots)
     key = [problem.free_run.fingerprint(), count]
     return cached("background", key, lambda: _root(problem, count))["root"]
+
+
+def kept_root(problem: Problem, snapshots: int | None = None) -> Matrix:
+    """`static_root` for use in every cycle. It stays in memory as long as `problem` does."""
+    roots = _kept.setdefault(problem, {})
+    if snapshots not in roots:
+        roots[snapshots] = static_root(problem, snapshots)
+    return roots[snapshots]
+
+
+def factor_gain(F: Matrix, observed: Matrix, error: Covariance) -> SVDGain:
+    """The gain K of B = F'F, where `observed` is F H'."""
+    K = SVDGain(F, observed, error)
+    if K.singular_values[0] > 1e10:
+        raise np.linalg.LinAlgError("rounding in the most precise observations hides the others")
+    return K
 
 
 def _root(problem: Problem, count: int) -> Arrays:

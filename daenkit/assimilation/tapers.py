@@ -5,6 +5,7 @@ S and the anomalies are as in linalg/gain.py, and C is the tapered covariance of
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,9 @@ _FEW_PAIRS = 100_000
 _SPARSE_SHARE = 1 / 6
 """The share of the grid within the cutoff below which skipping the zeros beats BLAS."""
 
+Solver = Callable[[Matrix], Matrix]
+"""Multiplies each row by the inverse of a matrix that it has factorised."""
+
 
 class Taper(ABC):
     """The taper of one network."""
@@ -33,12 +37,20 @@ class Taper(ABC):
         """H C H'."""
 
     @abstractmethod
+    def cross_covariance(self, S: Matrix, anomalies: Matrix) -> Any:
+        """C H' (state, obs), as a dense or a sparse array."""
+
+    @abstractmethod
     def spread(self, weights: Matrix, S: Matrix, anomalies: Matrix) -> Matrix:
         """C H' w for each row w."""
 
     def solve(self, S: Matrix, error: Covariance, innovations: Matrix) -> Matrix:
         """(H C H' + R)^-1 d for each row d."""
-        return _solve_symmetric(error.add_to(self.covariance(S)), innovations)
+        return self.solver(S, error)(innovations)
+
+    def solver(self, S: Matrix, error: Covariance) -> Solver:
+        """`solve`, for innovations that come later."""
+        return symmetric_solver(error.add_to(self.covariance(S)))
 
 
 class DenseTaper(Taper):
@@ -51,10 +63,13 @@ class DenseTaper(Taper):
     def covariance(self, S: Matrix) -> Matrix:
         return (S.T / (len(S) - 1)).dot(S) * self.own
 
-    def spread(self, weights: Matrix, S: Matrix, anomalies: Matrix) -> Matrix:
+    def cross_covariance(self, S: Matrix, anomalies: Matrix) -> Matrix:
         cross = (S.T / (len(S) - 1)).dot(anomalies)
         cross *= self.cross
-        return weights.dot(cross)
+        return cross.T
+
+    def spread(self, weights: Matrix, S: Matrix, anomalies: Matrix) -> Matrix:
+        return weights.dot(self.cross_covariance(S, anomalies).T)
 
 
 class SparseTaper(Taper):
@@ -67,16 +82,19 @@ class SparseTaper(Taper):
     def covariance(self, S: Matrix) -> Matrix:
         return self._sparse_covariance(S).toarray()
 
+    def cross_covariance(self, S: Matrix, anomalies: Matrix) -> Any:
+        return _tapered_product(self.cross, anomalies, S)
+
     def spread(self, weights: Matrix, S: Matrix, anomalies: Matrix) -> Matrix:
-        cross = _tapered_product(self.cross, anomalies, S)
+        cross = self.cross_covariance(S, anomalies)
         return np.ascontiguousarray((cross @ np.ascontiguousarray(weights.T)).T)
 
-    def solve(self, S: Matrix, error: Covariance, innovations: Matrix) -> Matrix:
+    def solver(self, S: Matrix, error: Covariance) -> Solver:
         from scipy.sparse import diags_array
         from scipy.sparse.linalg import splu
 
         if not isinstance(error, Diagonal) or error.size**2 <= _FEW_PAIRS:
-            return super().solve(S, error, innovations)
+            return super().solver(S, error)
         matrix = self._sparse_covariance(S) + diags_array(error.variances)
         scales = 1 / np.sqrt(matrix.diagonal())
         matrix.data *= scales[matrix.indices] * np.repeat(scales, np.diff(matrix.indptr))
@@ -88,7 +106,7 @@ class SparseTaper(Taper):
             raise np.linalg.LinAlgError(_SINGULAR) from None
         if not np.abs(factors.U.diagonal()).min() > _SMALLEST_PIVOT:
             raise np.linalg.LinAlgError(_SINGULAR)
-        return factors.solve((innovations * scales).T).T * scales
+        return lambda rows: factors.solve((rows * scales).T).T * scales
 
     def _sparse_covariance(self, S: Matrix) -> Any:
         return _tapered_product(self.own, S, S)
@@ -138,12 +156,12 @@ def paired_products(starts: Array, indices: Array, left: Matrix, right: Matrix) 
     return products
 
 
-def _solve_symmetric(matrix: Matrix, rows: Matrix) -> Matrix:
-    """matrix^-1 v for each row v. A taper that reaches over half a ring can leave it indefinite."""
+def symmetric_solver(matrix: Matrix) -> Solver:
+    """`matrix` may be indefinite, as a taper that reaches over half a ring can leave it."""
     try:
         L = cholesky(matrix)
         if (L.diagonal() ** 2 / matrix.diagonal()).min() > _SMALLEST_PIVOT:
-            return cholesky_solve(L, rows)
+            return lambda rows: cholesky_solve(L, rows)
     except np.linalg.LinAlgError:
         pass
     scales = 1 / np.sqrt(matrix.diagonal())
@@ -151,4 +169,4 @@ def _solve_symmetric(matrix: Matrix, rows: Matrix) -> Matrix:
     if not np.abs(values).min() > _SMALLEST_PIVOT:
         raise np.linalg.LinAlgError(_SINGULAR)
     Z *= scales
-    return (rows @ Z.T / values) @ Z
+    return lambda rows: (rows @ Z.T / values) @ Z

@@ -3,9 +3,12 @@
 import math
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from daenkit.assimilation.background import snapshot_count, static_root
+from daenkit.assimilation.background import (
+    factor_gain,
+    snapshot_count,
+    snapshots_setting,
+    static_root,
+)
 from daenkit.assimilation.belief import Gaussian
 from daenkit.assimilation.filter import Filter
 from daenkit.assimilation.problem import Problem, Window
@@ -31,9 +34,7 @@ class Var3D(Filter):
     estimates_parameters = False
 
     scale: float = setting(0.02, "B is this times the covariance of the snapshots.", above=0)
-    snapshots: int | None = setting(
-        None, "States of a free run, a cycle apart. null suits the number to the model.", at_least=2
-    )
+    snapshots: int | None = snapshots_setting()
 
     def check(self, problem: Problem) -> None:
         count, m = snapshot_count(problem, self.snapshots), problem.obs.capacity(problem.model)
@@ -68,7 +69,5 @@ class Var3D(Filter):
 def _update(belief: StaticBelief, observation: Observation) -> tuple[SVDGain, LowRank]:
     """The gain K and the analysis covariance (I - K H) B."""
     F, H = belief.background.factor, observation.operator.linearised(belief.mean)
-    K = SVDGain(F, H(F), observation.error)
-    if K.singular_values[0] > 1e10:
-        raise np.linalg.LinAlgError("rounding in the most precise observations hides the others")
+    K = factor_gain(F, H(F), observation.error)
     return K, LowRank(K.contract(F))

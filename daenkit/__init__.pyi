@@ -26,13 +26,16 @@ from .filters.denkf import DEnKF as DEnKF
 from .filters.eakf import EAKF as EAKF
 from .filters.ekf import EKF as EKF
 from .filters.enkf import EnKF as EnKF
+from .filters.enkf_n import EnKFN as EnKFN
 from .filters.ensqrt import EnSqrt as EnSqrt
 from .filters.etkf import ETKF as ETKF
 from .filters.free import Free as Free
+from .filters.hybrid import Hybrid as Hybrid
 from .filters.kf import KF as KF
 from .filters.lbfgs_enkf import LBFGSEnKF as LBFGSEnKF
 from .filters.letkf import LETKF as LETKF
 from .filters.modal_kf import ModalKF as ModalKF
+from .filters.oi import OptimalInterpolation as OptimalInterpolation
 from .filters.poenkf import POEnKF as POEnKF
 from .filters.reduced_ekf import ReducedEKF as ReducedEKF
 from .filters.reduced_enkf import ReducedEnKF as ReducedEnKF

@@ -16,6 +16,9 @@ from daenkit.base.machine import require_memory
 from daenkit.linalg.covariance import Diagonal
 from daenkit.observations.observation import Observation
 
+MILD = 1e5
+"""The trace of Y Y' up to which the compiled analyses are quick, and lose under five digits."""
+
 
 class SquareRootFilter(EnsembleFilter):
     """An ensemble filter that perturbs no observation. A subclass supplies `departures`."""

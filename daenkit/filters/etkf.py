@@ -6,15 +6,12 @@ import numpy as np
 
 from daenkit.assimilation.belief import Ensemble
 from daenkit.assimilation.problem import Problem
-from daenkit.assimilation.square_root import SquareRootFilter, whitened
+from daenkit.assimilation.square_root import MILD, SquareRootFilter, whitened
 from daenkit.base.arrays import Matrix
 from daenkit.base.kernels import kernel
 from daenkit.linalg.covariance import ScaledIdentity
 from daenkit.linalg.gain import exact_gain
 from daenkit.observations.observation import Observation
-
-MILD = 1e5
-"""The trace of Y Y' up to which the compiled analyses are quick, and lose under five digits."""
 
 
 class ETKF(SquareRootFilter):

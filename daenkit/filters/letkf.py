@@ -1,15 +1,32 @@
 """The local ensemble transform Kalman filter."""
 
+from functools import cached_property
+
 import numpy as np
 
+from daenkit.assimilation.adjustments import Pending
 from daenkit.assimilation.belief import Ensemble
+from daenkit.assimilation.finite_size import (
+    TRACE,
+    carried,
+    carrying,
+    column_inflations,
+    effective_inflation,
+    finite_size_setting,
+    traced,
+)
 from daenkit.assimilation.letkf_kernels import analyse_columns
 from daenkit.assimilation.problem import Problem
-from daenkit.assimilation.square_root import SquareRootFilter, require_independent_errors, whitened
-from daenkit.base.arrays import Array, Matrix
+from daenkit.assimilation.square_root import (
+    MILD,
+    SquareRootFilter,
+    require_independent_errors,
+    whitened,
+)
+from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.base.machine import require_memory
-from daenkit.base.settings import with_settings
-from daenkit.filters.etkf import MILD, transformed
+from daenkit.base.settings import late_value, with_settings
+from daenkit.filters.etkf import transformed
 from daenkit.models.model import Model
 from daenkit.observations.neighbours import Neighbours, neighbours, points_within
 from daenkit.observations.observation import Observation
@@ -26,6 +43,12 @@ class LETKF(SquareRootFilter):
     loses_tiny_errors = "never"
 
     cutoff: Cutoff | None = cutoff_setting("null takes the model's own.")
+    finite_size: float | None = finite_size_setting(None, late=True)
+
+    @property
+    def diagnostics(self) -> dict[str, str]:
+        description = "the root mean square of the columns' finite-size factors on the anomalies"
+        return super().diagnostics | ({TRACE: description} if self._certainty else {})
 
     def suited_to(self, model: Model) -> "LETKF":
         return with_settings(
@@ -43,24 +66,56 @@ class LETKF(SquareRootFilter):
             "Lower filter.cutoff.",
         )
 
+    def conditioned(
+        self, belief: Ensemble, observation: Observation, problem: Problem
+    ) -> Ensemble | Pending:
+        if not self._certainty:
+            return super().conditioned(belief, observation, problem)
+        if not observation.size:
+            return traced(belief, 1.0)
+        factors = self._inflations(whitened(belief, observation), observation, problem)
+        analysis = super().conditioned(belief, carrying(observation, factors), problem)
+        grid = problem.grid
+        at_sea = factors[: grid.points] if grid.land is None else factors[grid.scored % grid.points]
+        return traced(analysis, float(np.sqrt(np.mean(at_sea**2))))
+
     def departures(self, ensemble: Ensemble, observation: Observation, problem: Problem) -> Matrix:
         grid, A, data = problem.grid, ensemble.anomalies, whitened(ensemble, observation)
-        near, batches = observation.remember(
-            ("letkf", str(self.cutoff)), lambda: self._localise(observation, problem)
-        )
+        near, batches = self._localised(observation, problem)
         fields = np.ascontiguousarray(A[:, : grid.field_size]).reshape(len(A), grid.layers, -1)
-        out: Array = np.empty(fields.shape)
-        if not np.vdot(data[:-1], data[:-1]) <= MILD:
-            mild = _traces(data[:-1], near) <= MILD
-            batches = _batched(np.flatnonzero(mild))
-            for column in np.flatnonzero(~mild).tolist():
-                rows, tapers = near.row(column)
-                out[..., column] = transformed(fields[..., column], data[:, rows] * np.sqrt(tapers))
-        analyse_columns(fields, data.T.copy(), *near, batches, out)
+        extras = A[:, grid.field_size :]
+        if self._certainty:
+            # Inflating a column's prior is raising its data's precision, and inflating the result.
+            factors = carried(observation, lambda: self._inflations(data, observation, problem))
+            local = factors[: grid.points]
+            near = near._replace(weights=near.weights * np.repeat(local**2, np.diff(near.starts)))
+            out = _analysed(fields, data, near, batches, local.max() ** 2)
+            out += (local - 1) * (out - out.mean(axis=0))
+        else:
+            out = _analysed(fields, data, near, batches, 1.0)
         out = out.reshape(len(A), -1)
         if not grid.extras:
             return out
-        return np.hstack([out, transformed(A[:, grid.field_size :], data)])
+        if self._certainty:
+            extras = factors[-1] * extras
+            data[:-1] *= factors[-1]
+        return np.hstack([out, transformed(extras, data)])
+
+    @cached_property
+    def _certainty(self) -> float:
+        return late_value(self, "finite_size") or 0.0
+
+    def _inflations(self, data: Matrix, observation: Observation, problem: Problem) -> Vector:
+        """One for each column, and then one for the variables without a place, if there are any."""
+        factors = column_inflations(data, self._localised(observation, problem)[0], self._certainty)
+        if not problem.grid.extras:
+            return factors
+        return np.append(factors, effective_inflation(data, self._certainty))
+
+    def _localised(self, observation: Observation, problem: Problem) -> tuple[Neighbours, Array]:
+        return observation.remember(
+            ("letkf", str(self.cutoff)), lambda: self._localise(observation, problem)
+        )
 
     def _cutoff(self, problem: Problem) -> Cutoff:
         return self.cutoff or problem.model.default_cutoff
@@ -71,6 +126,21 @@ class LETKF(SquareRootFilter):
         places = grid.positions(columns)
         near = neighbours(grid, places, observation.positions, self._cutoff(problem))
         return near, _batched(columns)
+
+
+def _analysed(
+    fields: Array, data: Matrix, near: Neighbours, batches: Array, heaviest: float
+) -> Array:
+    """The departures of `fields` (member, layer, column). No weight exceeds `heaviest`."""
+    out: Array = np.empty(fields.shape)
+    if not heaviest * np.vdot(data[:-1], data[:-1]) <= MILD:
+        mild = _traces(data[:-1], near) <= MILD
+        batches = _batched(np.flatnonzero(mild))
+        for column in np.flatnonzero(~mild).tolist():
+            rows, tapers = near.row(column)
+            out[..., column] = transformed(fields[..., column], data[:, rows] * np.sqrt(tapers))
+    analyse_columns(fields, data.T.copy(), *near, batches, out)
+    return out
 
 
 def _batched(columns: Array) -> Array:

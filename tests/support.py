@@ -11,6 +11,7 @@ import daenkit as dk
 from daenkit.config.catalogue import options
 from daenkit.config.compose import Composer
 from daenkit.config.expansion import make_plan
+from daenkit.linalg.taper import gaspari_cohn
 from daenkit.twin.plain_config import from_config
 
 ROOT = Path(__file__).parent.parent
@@ -61,6 +62,12 @@ def kalman_update(mean, C, H, R, y):
 def random_covariance(rng, size):
     root = rng.standard_normal((size, size))
     return root @ root.T / size + 0.2 * np.eye(size)
+
+
+def ring_taper(size, cutoff):
+    """The taper between all points of a ring."""
+    gaps = np.abs(np.subtract.outer(np.arange(size), np.arange(size)))
+    return gaspari_cohn(np.minimum(gaps, size - gaps), cutoff)
 
 
 def observation_of(indices, size, R, values):

@@ -30,6 +30,7 @@ from daenkit.filters.etkf import transformed
 from daenkit.models.model import Model
 from daenkit.observations.neighbours import Neighbours, neighbours, points_within
 from daenkit.observations.observation import Observation
+from daenkit.observations.operators import LinearOperator
 from daenkit.observations.reach import Cutoff, cutoff_setting, cutoff_text
 
 _LANES = 32
@@ -74,7 +75,12 @@ class LETKF(SquareRootFilter):
         if not observation.size:
             return traced(belief, 1.0)
         factors = self._inflations(whitened(belief, observation), observation, problem)
-        analysis = super().conditioned(belief, carrying(observation, factors), problem)
+        common = 1.0
+        if problem.parameter_count and isinstance(observation.operator, LinearOperator):
+            # What the parameters explain is kept from the columns' analyses, so inflate it now.
+            common = factors[-1]
+        rest = carrying(observation, factors / common)
+        analysis = super().conditioned(belief.inflated(common), rest, problem)
         grid = problem.grid
         at_sea = factors[: grid.points] if grid.land is None else factors[grid.scored % grid.points]
         return traced(analysis, float(np.sqrt(np.mean(at_sea**2))))

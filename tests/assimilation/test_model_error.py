@@ -24,7 +24,7 @@ EXACT = {
     "rrsqrt",
     "cg_vkf",
 }
-OWN_COVARIANCE = {"free", "climatology", "var3d", "var4d"}
+OWN_COVARIANCE = {"free", "climatology", "var3d", "var4d", "hybrid", "oi"}
 
 
 def kalman(experiment, Q_of_gap):

@@ -34,6 +34,7 @@ LOSE_TINY_ERRORS = KRYLOV | REDUCED | {"ienks"}
 LOSE_TINY_REPEATED_ERRORS = LOSE_TINY_ERRORS | {
     *("coffee", "denkf", "eakf", "ekf", "etkf", "kf"),
     *("letkf", "modal_kf", "poenkf", "rrsqrt", "spectral_enkf", "var3d"),
+    *("enkf_n", "hybrid", "oi"),
     *("enks", "var4d"),
 }
 
@@ -193,7 +194,7 @@ def test_a_changed_interval_changes_times_and_forecasts(name, tmp_path):
     experiment = small(name, "obs.interval=3 prior.mean=1")
     result = dk.run(experiment, tmp_path)
     assert result["time"].tolist() == [3, 6, 9, 12, 15, 18]
-    if name != "climatology":
+    if name not in ("climatology", "oi"):
         # Errors of a few members' noise apart, a forecast is three steps from the analysis.
         start, forecast = result["analysis_mean"][0, :-1], result["forecast_mean"][0, 1:]
         errors = [np.std(experiment.model.advance(start, 0, n) - forecast) for n in (3, 1)]

@@ -12,7 +12,8 @@ import daenkit as dk
 from support import FILTERS, analyses, configured
 
 VALUES = [7, 4, 5.5, 3.5]
-WITH_A_PRIOR = [name for name in FILTERS if name not in ("free", "climatology", "var3d", "var4d")]
+STATIC = {"free", "climatology", "var3d", "var4d", "hybrid", "oi"}
+WITH_A_PRIOR = [name for name in FILTERS if name not in STATIC]
 
 
 def observed(tmp_path, times, values=VALUES):

@@ -8,7 +8,7 @@ import daenkit as dk
 
 from support import analyses, configured, kalman_update, ring_taper
 
-SMALL = "model=lorenz96 N_ens=6 cycles=2"
+SMALL = "model=lorenz96 obs=regular N_ens=6 cycles=2"
 STATIC = "filter.scale=0.3 filter.snapshots=12"
 
 

@@ -24,7 +24,8 @@ SMALL = "model=lorenz96 cycles=2 filter=oi filter.snapshots=30"
 )
 def test_each_analysis_is_the_kalman_update_of_the_tapered_climate(size, cutoff, extra):
     line = f"{SMALL} model.size={size} filter.cutoff={cutoff} filter.scale=0.7"
-    experiment = configured(f"{line} {extra}")
+    network = "" if "obs=" in extra else "obs=regular"
+    experiment = configured(f"{line} {network} {extra}")
     run = experiment.problem().free_run
     x, B = run.climate()[0], 0.7 * np.cov(run.snapshots(30, seed=0).T)
     B *= 1 if cutoff == "null" else ring_taper(size, cutoff)

@@ -62,10 +62,11 @@ def test_land_has_no_variance_and_takes_no_increment(name, snapshots, tmp_path):
         assert analysis.variance[~LAND].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["oi", "oi filter.cutoff=8", "hybrid N_ens=5"])
 def test_no_matrix_of_the_state_by_the_state_or_the_observations_is_held(name):
     line = f"model=lorenz96 obs=regular obs.stride=2 cycles=2 filter={name} filter.snapshots=20"
-    list(dk.assimilate(configured(f"{line} model.size=700")))  # Loads what is not to be counted.
+    list(dk.assimilate(configured(f"{line} model.size=800")))  # Loads what is not to be counted.
     experiment = configured(f"{line} model.size=3000")
     tracemalloc.start()
     list(dk.assimilate(experiment))

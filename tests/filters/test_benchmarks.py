@@ -13,10 +13,10 @@ QUICK = [
     ("sakov2008", "climatology", 3.6),
     ("sakov2008", "var3d filter.scale=0.02", 0.41),
     ("sakov2012", f"etkf N_ens=10 filter.inflation=1.02 {ROTATED}", 0.60),
-    ("sakov2008", f"enkf_n N_ens=24 filter.finite_size=2 {ROTATED}", 0.18),
     ("sakov2008", "oi", 0.95),
 ]
 SLOW = [
+    ("sakov2008", f"enkf_n N_ens=24 filter.finite_size=2 {ROTATED}", 0.18),
     ("sakov2008", f"enkf_n N_ens=24 {ROTATED}", 0.21),
     ("sakov2008", "enkf_n N_ens=20", 0.24),
     ("sakov2008", "enkf_n N_ens=20 filter.finite_size=2", 0.19),

@@ -179,6 +179,7 @@ def _tridiagonalised(G: Matrix) -> tuple[Vector, Vector]:
         diagonal[k], squares = G[k, k], 0.0
         for j in range(k):
             u[j] = G[k, j]
+        for j in range(k):
             squares += u[j] ** 2
         if not squares > 1e-100:  # Nothing to reflect, and the square may have underflowed.
             continue

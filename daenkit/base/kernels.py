@@ -26,7 +26,8 @@ def summing_kernel(function: F) -> F:
     """A `kernel` whose sums may be reordered, so that they vectorise. NaN still propagates.
 
     A caller gets a copy of its own. Otherwise the process that compiles it would run other machine
-    code, with other last bits, than those that load it from the cache.
+    code, with other last bits, than those that load it from the cache. A loop that sums should not
+    also copy from another array: it is vectorised or not by where the two lie in memory.
     """
     return _compile(function, fastmath={"reassoc", "contract", "nsz"}, forceinline=True)
 

@@ -1,5 +1,6 @@
 """Optimal interpolation: each cycle's data are analysed against the climate."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -24,6 +25,7 @@ from daenkit.base.machine import require_memory
 from daenkit.base.settings import setting
 from daenkit.linalg.covariance import LowRank
 from daenkit.observations.observation import Observation
+from daenkit.observations.operators import LinearOperator
 from daenkit.observations.reach import Cutoff, cutoff_setting, cutoff_text
 
 _BLOCK = 64
@@ -70,7 +72,9 @@ class OptimalInterpolation(Filter):
         return ClimateBelief(climate.mean, B, climate=climate)
 
     def forecast(self, belief: ClimateBelief, window: Window, problem: Problem) -> ClimateBelief:
-        climate = belief.climate
+        climate, time = belief.climate, window.time + window.steps * problem.model.dt
+        if (seasonal := problem.free_run.moving_mean(time)) is not None:
+            climate = Gaussian(seasonal, climate.covariance)
         mean = held(climate, belief, problem.grid.land).mean
         return ClimateBelief(mean, climate.covariance, climate=climate)
 
@@ -80,9 +84,12 @@ class OptimalInterpolation(Filter):
         """x + B H' (H B H' + R)^-1 (y - H(x)), with H linearised at the climate's mean x."""
         if not observation.size:
             return belief
-        K, covariance = observation.remember(
-            self, lambda: self._update(belief, observation, problem)
+        update = functools.partial(self._update, belief, observation, problem)
+        is_fixed = (
+            isinstance(observation.operator, LinearOperator)
+            or problem.free_run.moving_mean(0.0) is None
         )
+        K, covariance = observation.remember(self, update) if is_fixed else update()
         mean = belief.mean + K(observation.values - observation.operator(belief.mean))
         return ClimateBelief(mean, covariance, climate=belief.climate)
 

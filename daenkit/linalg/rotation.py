@@ -26,6 +26,7 @@ def _rotation(draws: Vector, N: int) -> Matrix:
         squared = 0.0
         for i in range(k, N):
             v[i] = draws[used + i - k]
+        for i in range(k, N):
             squared += v[i] ** 2
         used += N - k
         Q[k, k] = -math.copysign(1.0, v[k])

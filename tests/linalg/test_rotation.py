@@ -19,3 +19,11 @@ def test_rotations_have_the_moments_of_the_uniform_law(size):
     Q = np.array([(mean_preserving_rotation(rng, size) - 1 / size).ravel() for _ in range(20_000)])
     assert_allclose(Q.mean(axis=0), 0, atol=0.015)
     assert_allclose(Q.T @ Q / len(Q), np.kron(P, P) / (size - 1), atol=0.01)
+
+
+def test_its_bits_do_not_depend_on_where_its_arrays_lie_in_memory():
+    rng, clutter, seen = np.random.default_rng(1), [None] * 50, set()
+    for _ in range(4000):
+        clutter[rng.integers(50)] = np.empty(rng.integers(1, 300))
+        seen.add(mean_preserving_rotation(np.random.default_rng(0), 20).tobytes())
+    assert len(seen) == 1

@@ -225,3 +225,13 @@ def test_a_sweep_with_repeats_runs_again_from_its_files(cli, tmp_path):
     assert [len(result["time"]) for result in results] == [10, 20]
     assert cli(f"rerun {results[0].path} --out again").status == 0
     assert same_numbers(dk.open_result(next((tmp_path / "again").glob("*.h5"))), results[0])
+
+
+def test_optimal_interpolation_starts_each_analysis_from_the_climate_of_its_season():
+    values = made_up(80)[0]
+    forecasts, climates = (
+        [cycle.forecast.mean for cycle in dk.assimilate(on(values, f"filter={name}"))]
+        for name in ("oi", "climatology")
+    )
+    assert_allclose(forecasts, climates)
+    assert np.ptp(climates, axis=0).max() > 2

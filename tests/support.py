@@ -89,6 +89,18 @@ def assert_tangent_matches_differences(model, steps=3, rtol=1e-6, step=1e-5):
     assert error < rtol * np.linalg.norm(products)
 
 
+def assert_adjoint_matches_tangent(model, steps=3, time=0.0):
+    rng = np.random.default_rng(0)
+    state = model.initial_state(rng)
+    directions, gradients = rng.standard_normal((2, 3, len(state)))
+    before = state.copy(), gradients.copy()
+    forwards = gradients @ model.tangent(state, directions, time, steps)[1].T
+    backwards = model.adjoint(state, gradients, time, steps) @ directions.T
+    assert model._has_adjoint
+    assert np.abs(backwards - forwards).max() < 1e-12 * np.abs(forwards).max()
+    assert np.array_equal(state, before[0]) and np.array_equal(gradients, before[1])
+
+
 def same_numbers(first, second):
     """Whether two results agree bit for bit in everything but their timings."""
     names = first.variables - {"seconds", "model_seconds", "status"}

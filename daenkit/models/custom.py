@@ -13,11 +13,11 @@ from daenkit.base.checks import Range
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.files import digest_of
 from daenkit.base.running_code import warn_if_edited
-from daenkit.base.settings import setting
+from daenkit.base.settings import late_value, setting
 from daenkit.base.user_code import Loaded, load_function
 from daenkit.models.custom_probe import attempt, takes_batches
 from daenkit.models.forced import ForcedModel
-from daenkit.models.model import Model, is_real, variables_of
+from daenkit.models.model import Model, is_real, is_users_method, variables_of
 from daenkit.models.tangent import check_tangent
 from daenkit.models.user_model import checked, common_draws, guard_methods, seeded_globals
 
@@ -33,12 +33,19 @@ class Custom(ForcedModel):
         None, "The function step(x, t, dt), as file.py:name or package.module:name.", code=True
     )
     dt: float = setting(0.05, "The dt that `step` is given.", above=0)
-    parameters: dict[str, Any] = setting({}, "Keyword arguments for `step` and `tangent_step`.")
+    parameters: dict[str, Any] = setting({}, "Keyword arguments for `step` and its derivatives.")
     tangent_step: str | Callable[..., Any] | None = setting(
         None,
         "A function (x, t, dt) that returns the step's Jacobian, or (x, v, t, dt) that multiplies "
         "v by it. null takes finite differences.",
         code=True,
+    )
+    adjoint_step: str | Callable[..., Any] | None = setting(
+        None,
+        "For 4D-Var: a function (x, v, t, dt) that multiplies v by the transposed Jacobian of the "
+        "step from x. null takes the Jacobian from `tangent_step`, if that returns one.",
+        code=True,
+        late=True,
     )
 
     def _require_essentials(self, has_size: bool) -> None:
@@ -70,6 +77,36 @@ class Custom(ForcedModel):
             directions = self._multiply(state, directions, now)
             state = self.advance(state[None], now, 1)[0]
         return state, directions
+
+    def adjoint(self, state: Vector, gradients: Matrix, time: float, steps: int) -> Matrix:
+        if not self._step_has_adjoint:
+            return super().adjoint(state, gradients, time, steps)
+        path = [state]
+        for n in range(steps - 1):
+            path.append(self.advance(path[-1][None], time + n * self.dt, 1)[0])
+        for n in reversed(range(steps)):
+            now = time + n * self.dt
+            if "adjoint_step" in self._code:
+                gradients = self._products("adjoint_step", path[n], gradients, now)
+            else:
+                gradients = (self._jacobian(path[n], now).T @ gradients.T).T
+        return gradients
+
+    @property
+    def _has_adjoint(self) -> bool:
+        is_own = is_users_method(type(self).adjoint)
+        return super()._has_adjoint and (is_own or self._step_has_adjoint)
+
+    @property
+    def _step_has_adjoint(self) -> bool:
+        has_jacobian = self.tangent_step is not None and not self._tangent_takes_a_vector
+        return has_jacobian or "adjoint_step" in self._code
+
+    @property
+    def _adjoint_source(self) -> str:
+        if is_users_method(type(self).adjoint):
+            return super()._adjoint_source
+        return self.key("adjoint_step" if "adjoint_step" in self._code else "tangent_step")
 
     @property
     def _has_own_tangent(self) -> bool:
@@ -104,21 +141,29 @@ class Custom(ForcedModel):
         return states
 
     def _multiply(self, state: Vector, directions: Matrix, time: float) -> Matrix:
-        function = self._code["tangent_step"].thing
-        now, forcings = self._forcings.at(time)
-        rest, named, key = (now, self.dt), self.parameters | forcings, "model.tangent_step"
         if self._tangent_takes_a_vector:
-            rows = [function(state.copy(), v.copy(), *rest, **named) for v in directions]
-            return np.reshape([checked(row, state.shape, key) for row in rows], directions.shape)
-        jacobian = function(state.copy(), *rest, **named)
-        if not hasattr(jacobian, "tocsr"):
-            jacobian = checked(jacobian, (len(state), len(state)), key)
-        return (jacobian @ directions.T).T
+            return self._products("tangent_step", state, directions, time)
+        return (self._jacobian(state, time) @ directions.T).T
+
+    def _products(self, name: str, state: Vector, vectors: Matrix, time: float) -> Matrix:
+        rows = [self._call(name, time, state, v) for v in vectors]
+        return np.reshape([checked(v, state.shape, self.key(name)) for v in rows], vectors.shape)
+
+    def _jacobian(self, state: Vector, time: float) -> Any:
+        jacobian, shape = self._call("tangent_step", time, state), (len(state), len(state))
+        is_sparse = hasattr(jacobian, "tocsr")
+        return jacobian if is_sparse else checked(jacobian, shape, "model.tangent_step")
+
+    def _call(self, name: str, time: float, *arrays: Vector) -> Any:
+        now, forcings = self._forcings.at(time)
+        copies = (array.copy() for array in arrays)
+        return self._code[name].thing(*copies, now, self.dt, **self.parameters | forcings)
 
     @cached_property
     def _code(self) -> dict[str, Loaded]:
         """Loaded once, so that this model runs, and is hashed by, one version of the files."""
         named = {"step": self.step, "tangent_step": self.tangent_step}
+        named["adjoint_step"] = late_value(self, "adjoint_step")
         return {k: load_function(v, self.key(k)) for k, v in named.items() if v is not None}
 
     def _code_digest(self, name: str) -> str:

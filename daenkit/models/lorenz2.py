@@ -73,6 +73,9 @@ class LorenzRing(Model):
     ) -> tuple[Vector, Matrix]:
         return kernels.tangent(state, directions, self._forcing, self.width, self.dt, steps)
 
+    def adjoint(self, state: Vector, gradients: Matrix, time: float, steps: int) -> Matrix:
+        return kernels.adjoint(state, gradients, self._forcing, self.width, self.dt, steps)
+
     def initial_state(self, rng: Generator) -> Vector:
         start = rng.standard_normal((1, self.size))
         return self.advance(start, 0.0, round(_SPIN_UP_TIME / self.dt))[0]

@@ -58,6 +58,25 @@ def tangent(
 
 
 @kernel
+def adjoint(
+    state: Vector, gradients: Matrix, forcing: Vector, K: int, dt: float, steps: int
+) -> Matrix:
+    """Keeps the state before each step, and finds that step's stages again on the way back."""
+    x, result = state.copy(), gradients.copy()
+    path, work = np.empty((steps, len(x))), np.empty((_ROWS + 1, 2 * len(x)))
+    for step in range(steps):
+        for n in range(len(x)):
+            path[step, n] = x[n]
+        _step(x, forcing, K, dt, work)
+    for step in range(steps - 1, -1, -1):
+        if step < steps - 1:
+            _step(path[step], forcing, K, dt, work)
+        for row in range(len(result)):
+            _adjoint_step(result[row], K, dt, work)
+    return result
+
+
+@kernel
 def _step(x: Vector, forcing: Vector, K: int, dt: float, work: Matrix) -> None:
     """One step of `x` in place. Leaves each stage's state and running sum in `work`."""
     d, scale = uint64(len(x)), 1.0 / K**2
@@ -104,6 +123,40 @@ def _tangent_step(v: Vector, K: int, dt: float, work: Matrix) -> None:
         for n in range(d):
             v[n] += weight * smooth[n]
             V[n] = V[d + n] = start[n] + node * smooth[n]
+
+
+@kernel
+def _adjoint_step(g: Vector, K: int, dt: float, work: Matrix) -> None:
+    """The transpose of `_tangent_step`. G, U and V are the gradients by a rate, by W and by X.
+
+    The transpose of a running sum is the same sum, stored at its window's right end.
+    """
+    size, d, scale, J = len(g), uint64(len(g)), 1.0 / K**2, K // 2
+    end, G, sums, U, V = work[4], work[_PRODUCT], work[_SMOOTH], work[_V_SUM], work[_V]
+    U_sum, right_end = work[_ROWS], uint64(-2 * J % size)
+    on, back = uint64(K % size), uint64(-K % size)
+    centre_on, centre_on_twice = uint64((K + J) % size), uint64((2 * K + J) % size)
+    left_back, left_back_twice = uint64((-K - J) % size), uint64((-2 * K - J) % size)
+    for n in range(d):
+        end[n], V[n] = g[n], 0.0
+    for stage in range(3, -1, -1):
+        X, W = work[stage], work[_SUMS + stage]
+        weight, node = dt * _WEIGHTS[stage], dt * _NODES[stage]
+        for n in range(d):
+            G[n] = G[d + n] = weight * end[n] + node * V[n]
+        _running_sum(G, K, sums)
+        _repeat(sums, size)
+        for n in range(d):
+            pairs = G[centre_on + n] * W[back + n] + G[centre_on_twice + n] * W[on + n]
+            U[n] = sums[on + n] * X[centre_on_twice + n] - pairs
+        _repeat(U, K)
+        _running_sum(U, K, U_sum)
+        _repeat(U_sum, size)
+        for n in range(d):
+            V[n] = (U_sum[right_end + n] + sums[left_back + n] * W[left_back_twice + n]) * scale
+        for n in range(d):
+            V[n] -= G[n]
+            g[n] += V[n]
 
 
 @inline_kernel

@@ -51,6 +51,10 @@ class Lorenz63(Model):
         rows = _integrate(rows, True, self.sigma, self.rho, self.b, self.dt, steps)
         return rows[0], rows[1:]
 
+    def adjoint(self, state: Vector, gradients: Matrix, time: float, steps: int) -> Matrix:
+        """With three variables, the whole Jacobian costs less than a stored trajectory would."""
+        return gradients @ Lorenz63.tangent(self, state, np.eye(3), time, steps)[1].T
+
     def initial_state(self, rng: Generator) -> Vector:
         return self.advance(rng.normal((0, 0, self.rho), 1, (1, 3)), 0.0, self._spin_up_steps)[0]
 

@@ -18,7 +18,13 @@ from daenkit.base.settings import Component, is_builtin, late_value, schema_of, 
 from daenkit.linalg.covariance import Covariance, ScaledIdentity
 from daenkit.models.grid import Grid
 from daenkit.models.tangent import Differences
-from daenkit.models.user_model import common_draws, guard_methods, seed_from, seeded_globals
+from daenkit.models.user_model import (
+    common_draws,
+    guard_methods,
+    is_adjoint,
+    seed_from,
+    seeded_globals,
+)
 from daenkit.models.variables import Declaration, Variable, Variables, laid_out, laid_over, parse
 
 if TYPE_CHECKING:
@@ -48,6 +54,8 @@ class Model(Component, ABC):
     """Under `obs.sigma=null`, the data's errors over the `default_sigma` that filters assume."""
     _is_launched: ClassVar[bool] = False
     """Whether each run is a launch of a program: dear enough to count, and never to lose."""
+    _parents_adjoint: ClassVar[Any] = None
+    """An inherited adjoint that belongs to other dynamics than this class's."""
 
     dt: float = setting(1.0, "The integrator's step.", above=0)
     variables: list[Any] | dict[str, Any] | None = variables_setting(None)
@@ -66,6 +74,7 @@ class Model(Component, ABC):
             if is_new and "tangent" not in vars(cls):
                 # An inherited tangent would belong to the parent's dynamics.
                 cls.tangent = Model.tangent  # type: ignore[method-assign]
+            _disown_adjoint(cls)
             guard_methods(cls)
 
     def fingerprint(self) -> dict[str, Any]:
@@ -166,7 +175,14 @@ class Model(Component, ABC):
 
     @property
     def _has_adjoint(self) -> bool:
-        return inspect.unwrap(type(self).adjoint) is not Model.adjoint
+        method = None if "adjoint" in vars(self) else inspect.getattr_static(type(self), "adjoint")
+        lacking = Model.adjoint, type(self)._parents_adjoint
+        return is_adjoint(method) and inspect.unwrap(type(self).adjoint) not in lacking
+
+    @property
+    def _adjoint_source(self) -> str:
+        """What a message about the adjoint should name."""
+        return f"{type(self).__name__}.adjoint"
 
     @property
     def _active_directions(self) -> Matrix | None:
@@ -259,3 +275,14 @@ def extra_runs(model: Model) -> int:
 
 def is_users_method(method: Callable[..., Any]) -> bool:
     return not str(getattr(method, "__module__", "")).startswith("daenkit.")
+
+
+def _disown_adjoint(cls: type[Model]) -> None:
+    """A user's own method stays callable: it may be older than `Model.adjoint`."""
+    if "adjoint" in vars(cls) or not is_adjoint(inspect.getattr_static(cls, "adjoint", None)):
+        return
+    if is_users_method(cls.adjoint):
+        if "advance" in vars(cls):
+            cls._parents_adjoint = inspect.unwrap(cls.adjoint)
+    elif "advance" in vars(cls) or is_users_method(cls.advance):
+        cls.adjoint = Model.adjoint  # type: ignore[method-assign]

@@ -8,6 +8,7 @@ batch, at whatever time, it gets them one by one.
 
 import contextlib
 import functools
+import inspect
 import logging
 import random
 import struct
@@ -104,6 +105,8 @@ def guard_methods(cls: Any) -> None:
         "simulate": _simulate,
         "initial_state": _initial,
     }
+    if is_adjoint(inspect.getattr_static(cls, "adjoint", None)):
+        wrappers["adjoint"] = _adjoint
     for name, wrapper in wrappers.items():
         method = getattr(cls, name)
         if name == "advance" and method.__module__.startswith("daenkit.") and name not in vars(cls):
@@ -112,9 +115,20 @@ def guard_methods(cls: Any) -> None:
             setattr(cls, name, _bind(wrapper, method, f"{cls.__name__}.{name}"))
 
 
+def is_adjoint(attribute: Any) -> bool:
+    """Whether it is a method that can be called as `Model.adjoint` is."""
+    if not inspect.isfunction(attribute):
+        return False
+    try:
+        inspect.signature(attribute).bind("self", "state", "gradients", "time", "steps")
+    except TypeError:
+        return False
+    return True
+
+
 def _bind(wrapper: Callable[..., Any], method: Callable[..., Any], subject: str) -> Any:
     @functools.wraps(method)
-    def guarded(model: Any, *arguments: Any, **named: Any) -> Any:
+    def guarded(model: Any, /, *arguments: Any, **named: Any) -> Any:
         return wrapper(functools.partial(method, model), subject, model, *arguments, **named)
 
     return guarded
@@ -173,6 +187,15 @@ def _tangent(
     with seeded_globals(seed_from(time, state)):
         advanced, products = call(state.copy(), directions.copy(), time, steps)
     return checked(advanced, state.shape, subject), checked(products, directions.shape, subject)
+
+
+def _adjoint(call: Any, subject: str, model: Any, /, *arguments: Any, **named: Any) -> Any:
+    ranks = [getattr(argument, "ndim", 0) for argument in arguments]
+    if named or ranks != [1, 2, 0, 0]:  # The class has its own use for the name.
+        return call(*arguments, **named)
+    state, gradients, time, steps = arguments
+    with seeded_globals(seed_from(time, state)):
+        return checked(call(state.copy(), gradients.copy(), time, steps), gradients.shape, subject)
 
 
 def _simulate(

@@ -59,12 +59,14 @@ from .models.ks import KuramotoSivashinsky as KuramotoSivashinsky
 from .models.lim import LIM as LIM
 from .models.linear import Linear as Linear
 from .models.lorenz2 import Lorenz2 as Lorenz2
+from .models.lorenz3 import Lorenz3 as Lorenz3
 from .models.lorenz63 import Lorenz63 as Lorenz63
 from .models.lorenz96 import Lorenz96 as Lorenz96
 from .models.model import Model as Model
 from .models.program import Program as Program
 from .models.qg import QG as QG
 from .models.shallow_water import ShallowWater as ShallowWater
+from .models.two_scale import TwoScaleLorenz96 as TwoScaleLorenz96
 from .observations.clustered import ClusteredNetwork as ClusteredNetwork
 from .observations.file import FileNetwork as FileNetwork
 from .observations.network import Network as Network

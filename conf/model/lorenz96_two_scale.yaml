@@ -12,5 +12,6 @@ obs:
 prior:
   mean: climate  # chosen
   variance: climate  # chosen
-beta: 0.001  # chosen
+beta: 0.0001  # chosen
+cycles: 1280  # recovered
 burn_in: 120  # recovered

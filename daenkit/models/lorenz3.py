@@ -76,4 +76,4 @@ class Lorenz3(LorenzRing):
 
     @property
     def default_cutoff(self) -> float:
-        return max(14.56, 2.0 * self.K)
+        return max(14.56, 1.5 * self.K)

@@ -42,6 +42,8 @@ class Ending:
     truth: Vector | None = None
     streams: list[dict[str, Any]] | None = None
     """Those of the truth and of its observations."""
+    truth_part: Array | None = None
+    """Where the filter's numbers are in `truth`, if that is the state of a richer model."""
 
     def packed(self) -> Array:
         """As bytes. Raises TypeError for a belief that cannot be saved."""

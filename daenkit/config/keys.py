@@ -15,6 +15,7 @@ from daenkit.config.compose import Composer, Composition, merge, remove
 from daenkit.config.interpolation import resolve
 from daenkit.config.overrides import DELETE
 from daenkit.config.sharing import hoist_shared, is_own, settle_shared
+from daenkit.config.truth_choice import choose_truth_model
 from daenkit.models.model import Model
 from daenkit.results.reader import flatten
 from daenkit.sweeps.plan import Launch
@@ -50,6 +51,8 @@ def job_config(
     config = copy.deepcopy(composition.config)
     given, folders = set(composition.user_keys), dict(composition.folders)
     hoisted = hoist_shared(config, given)
+    if isinstance(truth := config.get("truth"), dict) and isinstance(truth.get("model"), str):
+        _assign(config, "truth.model", truth["model"])
     for key, value in values.items():
         _assign(config, key, value)
         if value is DELETE:
@@ -64,6 +67,7 @@ def job_config(
         launch["out"] = str(launch["out"])
     for group in (*CHOICES, *SECTIONS):
         _drop_foreign_keys(composer, config, group, given)
+    choose_truth_model(composer, config)
     _anchor_within(config, folders)
     is_given = config["model_error"].get("covariance", "identity") not in ("identity", "climate")
     if is_given and "beta" not in given | hoisted:
@@ -76,6 +80,8 @@ def job_config(
 
 
 def _assign(config: Config, key: str, value: Any) -> None:
+    if key == "truth.model" and isinstance(value, str):  # A later key would replace a bare name.
+        key += ".name"
     group, dot, name = key.partition(".")
     if group in CHOICES and name in SHARED_KEYS and not is_own(config, group, name):
         raise InputError(f"unknown key {key}. Did you mean {name}?")

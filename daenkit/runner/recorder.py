@@ -151,7 +151,9 @@ class Recorder:
             )
             rejected = means["obs_rejected"] - float(np.mean(flagged))
             verdicts.append(judge_rejections(rejected, means["obs_count"]))
-        if (last := scorer.tally.parameters) is not None:
+        last = scorer.tally.parameters
+        # A parameter should miss the truth's value where it makes up for another model's physics.
+        if last is not None and not experiment.truth._is_other_model(experiment.model):
             ends = zip(experiment.parameters, *last, true_parameters(experiment), strict=True)
             verdicts += [judge_parameter(p.name, m, v**0.5, t, p.sigma) for p, m, v, t in ends]
         return next((verdict for verdict in verdicts if verdict.status != "ok"), verdicts[0])

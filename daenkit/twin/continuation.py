@@ -66,10 +66,28 @@ def check_earlier(experiment: "Experiment", earlier: Earlier) -> None:
         raise IncompatibleError(
             "prior.result has no truth to go on with. Give data by obs=file, or a truth.path."
         )
+    if experiment.has_truth and experiment.truth.path is None:
+        _require_same_truth(experiment, ending)
     variables = variables_of(model)
     if experiment.frame and variables.declared and list(ending.variable_scales) == variables.names:
         scales = [v.scale or ending.variable_scales[v.name] for v in variables]
         experiment.frame.variable_scales = np.array(scales)
+
+
+def _require_same_truth(experiment: "Experiment", ending: Ending) -> None:
+    truth, model = experiment.truth, experiment.model
+    part, size = truth._part(model), truth._model(model).grid.state_size
+    if part is not None and ending.streams is None:
+        raise IncompatibleError(
+            "prior.result lacks the part of the truth that its filter did not have. Run it again "
+            "with save.state=true."
+        )
+    theirs, ours = (np.arange(size) if p is None else p for p in (ending.truth_part, part))
+    if ending.truth is not None and not (len(ending.truth) == size and np.array_equal(theirs, ours)):
+        raise IncompatibleError(
+            f"the truth of prior.result, of {len(ending.truth)} numbers, is laid out otherwise "
+            f"than this one, of {size}. Give the truth.model and truth.part that it had."
+        )
 
 
 def take_up(experiment: "Experiment", earlier: Earlier, problem: Problem, repeat: int) -> None:
@@ -108,6 +126,7 @@ def ending_of(experiment: "Experiment", problem: Problem, belief: Belief, **worl
         problem.state_basis if experiment.subspace else None,
         dict(problem.rng.bit_generator.state),
         problem.inflation_factor,
+        truth_part=experiment.truth._part(experiment.model) if experiment.has_truth else None,
         **world,
     )
 

@@ -79,6 +79,7 @@ class Experiment(Component):
         variables_of(model)
         model.check()
         self.obs.check(model)
+        object.__setattr__(self, "truth", self.truth._spelt_out(model, self.obs))
         if (fixed := cycles_to_do(self.obs, model, self.prior)) and fixed != self.cycles:
             if self.cycles != DEFAULT_CYCLES:
                 log.warning("cycles=%d is overruled: %s has %d.", self.cycles, self.obs, fixed)
@@ -117,7 +118,7 @@ class Experiment(Component):
         else:
             self.truth.check(model, self.obs, self.cycles)
         if self.has_truth and self.truth.model and self.truth.path is None:
-            self.truth._model(model)._require_steps(self.steps, self.cycles)
+            self.truth._require_steps(model, self.steps, self.cycles)
         self.filter.check(self.problem())
         self.withholding()
         self._check_errors()

@@ -7,17 +7,17 @@ from typing import Any, cast
 from daenkit.assimilation.filter import Filter
 from daenkit.assimilation.model_error import ModelError
 from daenkit.assimilation.prior import Prior
-from daenkit.base.blame import explain
 from daenkit.base.errors import InputError, did_you_mean
 from daenkit.base.settings import SHARED_KEYS, Component, is_builtin, schema_of, shares
-from daenkit.base.user_code import load_module
 from daenkit.models.model import Model
 from daenkit.observations.network import Network
 from daenkit.subspaces.subspace import Subspace
 from daenkit.twin.continuation import cycles_to_do
 from daenkit.twin.experiment import Experiment
 from daenkit.twin.options import Save, Skill
+from daenkit.twin.targets import locate, target_of
 from daenkit.twin.truth import Truth
+from daenkit.twin.truth_model import class_of
 
 Config = dict[str, Any]
 
@@ -47,7 +47,7 @@ def to_config(experiment: Experiment) -> Config:
             config[key] = part
             continue
         cls = type(part)
-        target = {"name": part.name, "_target_": _target_of(cls)}
+        target = {"name": part.name, "_target_": target_of(cls)}
         config[key] = target if key in CHOICES else {}
         for name, value in part.settings().items():
             if not shares(cls, name) or config.setdefault(name, value) != value:
@@ -57,12 +57,6 @@ def to_config(experiment: Experiment) -> Config:
     # Reports may ask for such a setting by its top-level name.
     config |= {name: value for name, value in implied.items() if name not in config}
     return config
-
-
-def _target_of(cls: type) -> str:
-    """daenkit's own classes go by their public names, which no move of a file changes."""
-    is_public = is_builtin(cls) and getattr(load_module("daenkit"), cls.__name__, None) is cls
-    return f"{'daenkit' if is_public else cls.__module__}.{cls.__qualname__}"
 
 
 def from_config(config: Config) -> Experiment:
@@ -98,7 +92,7 @@ def section_class(group: str, section: Config) -> type[Component]:
     target = section.get("_target_")
     if not isinstance(target, str):
         raise InputError(f"{group}={section.get('name')} names no class. Give it a _target_.")
-    return _locate(target, group)
+    return locate(target, group, CHOICES[group])
 
 
 def build(group: str, config: Config) -> Component:
@@ -120,37 +114,26 @@ def build(group: str, config: Config) -> Component:
     return component
 
 
-def _locate(target: str, group: str) -> type[Component]:
-    module, _, name = target.rpartition(".")
-    try:
-        cls = getattr(load_module(module), name)
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(
-            f"{group}._target_={target} cannot be imported. {explain(error)}. "
-            "Its module must be installed, or lie in the config folder or the working one."
-        ) from None
-    interface = CHOICES[group]
-    if not (isinstance(cls, type) and issubclass(cls, interface)):
-        raise InputError(
-            f"{group}._target_={target} is not a subclass of daenkit.{interface.__name__}."
-        )
-    if missing := sorted(getattr(cls, "__abstractmethods__", ())):
-        raise InputError(f"{group}._target_={target} must still define {', '.join(missing)}.")
-    return cls
-
-
 def outside_code(config: Config) -> list[str]:
     """What `config` would import from outside daenkit, found without importing any of it."""
-    found = []
-    for group in CHOICES.keys() & config.keys():
-        target = str(config[group].get("_target_"))
-        if not re.fullmatch(r"daenkit(\.\w+)+", target) or not is_builtin(_locate(target, group)):
-            found.append(target)
+    sections = [(group, config[group]) for group in CHOICES.keys() & config.keys()]
+    if truth := config.get("truth", {}).get("model"):
+        # Without a class of its own, the truth has that of the filter's model.
+        usual = str(config["model"].get("_target_"))
+        if truth.get("_target_") is None and _is_own(usual, "model"):
+            filters = cast(type[Model], section_class("model", config["model"]))
+            usual = target_of(class_of(truth, filters))
+        sections.append(("model", truth | {"_target_": truth.get("_target_") or usual}))
+    found = set()
+    for group, section in sections:
+        if not _is_own(target := str(section.get("_target_")), group):
+            found.add(target)
             continue
-        schema = schema_of(_locate(target, group))
-        sections = [config[group], config.get("truth", {}).get(group, {})]
-        values = [(k, v) for section in sections for k, v in section.items() if k in schema]
-        found += [str(v) for k, v in values if schema[k].names_code(v)]
+        schema = schema_of(section_class(group, section))
+        found |= {str(v) for k, v in section.items() if k in schema and schema[k].names_code(v)}
     return sorted(found)
+
+
+def _is_own(target: str, group: str) -> bool:
+    is_within = re.fullmatch(r"daenkit(\.\w+)+", target)
+    return bool(is_within) and is_builtin(locate(target, group, CHOICES[group]))

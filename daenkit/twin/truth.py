@@ -1,22 +1,25 @@
 """The truth of a twin experiment."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
 from daenkit.assimilation.problem import Problem, Window
-from daenkit.base.arrays import Generator, Vector
+from daenkit.base.arrays import Array, Generator, Vector
 from daenkit.base.blame import noting
-from daenkit.base.errors import InputError, did_you_mean
+from daenkit.base.errors import InputError
 from daenkit.base.kernels import work_clock
-from daenkit.base.settings import Component, late_value, schema_of, setting
+from daenkit.base.machine import require_memory
+from daenkit.base.settings import Component, late_value, schema_of, setting, with_settings
 from daenkit.models.model import Model, variables_of
 from daenkit.observations.network import Network
 from daenkit.subspaces.snapshots import require_finite
 from daenkit.twin.nature_run import nature_run
+from daenkit.twin.truth_model import in_truth_model, model_of, names_a_model, section_of, substeps
+from daenkit.twin.truth_part import Part, shared_part
 
 
 @dataclass(eq=False)
@@ -25,10 +28,17 @@ class Follower:
 
     state: Vector
     move: Callable[[Vector, Window], Vector]
+    part: Array | None = None
+    """Where the filter's numbers are in `state`, if the truth has others or another order."""
 
     def __call__(self, window: Window) -> Vector:
         self.state = self.move(self.state, window)
-        return self.state
+        return self.state if self.part is None else self.state[self.part]
+
+    def put(self, values: Vector) -> None:
+        """Replace the numbers that the filter has too."""
+        self.state = self.state.copy()
+        self.state[slice(None) if self.part is None else self.part] = values
 
 
 class Truth(Component):
@@ -40,7 +50,9 @@ class Truth(Component):
         "model", "Start from a typical state of the model, or from a draw from the filter's prior."
     )
     model: dict[str, Any] = setting(
-        {}, "Model settings that differ in the truth, as in truth.model.forcing=9."
+        {},
+        "Model settings that differ in the truth, as in truth.model.forcing=9. With "
+        "truth.model.name, the truth is that model, and these are its settings.",
     )
     path: str | None = setting(
         None, "A nature run (time, state) to take as the truth, or another result.", file=True
@@ -52,9 +64,22 @@ class Truth(Component):
         at_least=0,
         late=True,
     )
+    part: Part | None = setting(
+        None,
+        "The truth's numbers that make up the filter's state: names of its variables, indices, or "
+        "a slice such as 0:960:4. null matches the two models' variables by name.",
+        at_least=0,
+        late=True,
+    )
+
+    def __post_init__(self) -> None:
+        if isinstance(self.model, Model):
+            object.__setattr__(self, "model", section_of(self.model))
+        super().__post_init__()
 
     def unused(self) -> set[str]:
-        return set() if self.path is None else {"start", "model", "noise"}
+        late = {"part"} if getattr(schema_of(type(self)).get("part"), "late", False) else set()
+        return set() if self.path is None else {"start", "model", "noise"} | late
 
     @property
     def noise_added(self) -> float:
@@ -81,6 +106,7 @@ class Truth(Component):
                 "start": self.start != "model",
                 "model": self.model,
                 "noise": self.noise_added,
+                "part": late_value(self, "part"),
             }
             for name in filter(changes.get, changes):
                 raise InputError(
@@ -88,17 +114,13 @@ class Truth(Component):
                     "its file. Drop it, or give another truth by truth.path."
                 )
             return
-        known = schema_of(type(model))
-        for name in self.model.keys() - known.keys():
-            hint = did_you_mean(name, known) or f" It has {', '.join(known)}."
-            raise InputError(f"truth.model.{name} is not a setting of {model}.{hint}")
-        try:
-            own = self._model(model)
+        own = self._model(model)
+        with in_truth_model():
+            require_memory(40 * own.grid.state_size, str(own), "Lower truth.model.size.")
+            variables_of(own)
             own.check()
-        except InputError as error:
-            raise type(error)(f"in truth.model: {error}") from None
-        if own.grid != model.grid or own.dt != model.dt:
-            raise InputError("truth.model must keep the grid and dt of the filter's model.")
+        self._part(model)
+        substeps(own, model)
 
     def follower(self, problem: Problem, rng: Generator) -> Callable[[Window], Vector]:
         """A function that gives the truth at the end of each window in turn."""
@@ -107,28 +129,32 @@ class Truth(Component):
             return Follower(np.empty(0), lambda _, w: run.at(round(w.time / run.dt) + w.steps))
         if history := problem.model._fitted_history:
             return Follower(np.empty(0), lambda _, w: history.record.at(round(w.time) + w.steps))
-        nature = self._model(problem.model).nature(rng)
-        if self.start == "prior":
-            start = problem.initial.mean + problem.initial.covariance.sample(rng, 1)[0]
-            start = variables_of(problem.model).limits.confined(start)
-        else:
-            with noting("It was to start the truth."):
-                start = nature.initial_state(rng)
-                require_finite(start, nature, "the spin-up", 0.0)
+        model, own = problem.model, self._model(problem.model)
+        nature, part, count = own.nature(rng), self._part(model), substeps(own, model)
+        is_other = self._is_other_model(model) or count > 1
 
         def move(state: Vector, window: Window) -> Vector:
             if window.steps:
                 started = work_clock()
                 try:
-                    state = nature.simulate(state, *window, rng)
+                    state = nature.simulate(state, window.time, count * window.steps, rng)
                 except Exception as error:
                     error.add_note("That was in the run of the truth.")
                     raise
                 problem.model_seconds += work_clock() - started
-            require_finite(state, nature, "the truth", window.time + window.steps * nature.dt)
+            with in_truth_model(is_other):
+                require_finite(state, nature, "the truth", window.time + window.steps * model.dt)
             return state
 
-        return Follower(start, move)
+        follower = Follower(np.empty(model.grid.state_size), move, part)
+        if self.start == "model" or part is not None:
+            with noting("It was to start the truth."), in_truth_model(is_other):
+                follower.state = nature.initial_state(rng)
+                require_finite(follower.state, nature, "the spin-up", 0.0)
+        if self.start == "prior":
+            start = problem.initial.mean + problem.initial.covariance.sample(rng, 1)[0]
+            follower.put(variables_of(model).limits.confined(start))
+        return follower
 
     def parameter(self, model: Model, name: str) -> float:
         """The truth's value of a parameter, or NaN if it is not known or not one number."""
@@ -136,9 +162,30 @@ class Truth(Component):
             self._model(model)._estimable().get(name, [np.nan])[0] if self.path is None else np.nan
         )
 
+    def _is_other_model(self, model: Model) -> bool:
+        """Whether a parameter's best value in the filter's `model` may differ from the truth's."""
+        is_named = names_a_model(self.model, type(model))
+        return self.path is None and (is_named or self._part(model) is not None)
+
+    def _spelt_out(self, model: Model, obs: Network) -> "Truth":
+        """With every setting of a named model, so that a result does not rest on defaults."""
+        if self.path is not None or not names_a_model(self.model, type(model)):
+            return self
+        return with_settings(self, model=section_of(self._model(model)._dated_like(obs)))
+
+    def _require_steps(self, model: Model, steps: Callable[[], Iterator[int]], cycles: int) -> None:
+        own = self._model(model)
+        count = substeps(own, model)
+        own._require_steps(lambda: (count * step for step in steps()), cycles)
+
+    def _part(self, model: Model) -> Array | None:
+        part = late_value(self, "part")
+        if self.path is not None or (part is None and not self.model):
+            return None
+        return shared_part(part, self._model(model), model)
+
     def _model(self, model: Model) -> Model:
-        changes = dict(self.model)
-        for name, value in self.model.items():
-            if isinstance(value, dict) and isinstance(getattr(model, name), dict):
-                changes[name] = getattr(model, name) | value
-        return model.changed(**changes) if changes else model
+        own = model_of(self.model, model)
+        if own is not model:  # Each call builds it anew, and all must have one hash.
+            vars(own)["_token"] = self._token + model._token
+        return own

@@ -115,9 +115,8 @@ class World:
             share = self.experiment.model_error.share(problem.model, window.steps)
             scales = problem.state_run.scales
             noise = math.sqrt(share) * self._noise.sample(self._nature, 1)[0]
-            truth = follow.state = limits.confined(
-                truth + noise * (1 if scales is None else scales)
-            )
+            truth = limits.confined(truth + noise * (1 if scales is None else scales))
+            follow.put(truth)
         return limits.wrapped(truth)
 
     def _warn_if_outside(self, truth: Vector) -> None:

@@ -1,0 +1,28 @@
+"""`truth.model.name` chooses among the same options as `model=` does."""
+
+
+from daenkit.base.errors import InputError
+from daenkit.base.settings import SHARED_KEYS, shares
+from daenkit.config.compose import Composer, merge
+from daenkit.twin.plain_config import Config, section_class
+from daenkit.twin.truth_model import names_a_model
+
+
+def choose_truth_model(composer: Composer, config: Config) -> None:
+    """Lay the truth's keys over those that the option's file gives its model."""
+    section = config["truth"].get("model")
+    if not isinstance(section, dict) or section.get("_target_") is not None:
+        return
+    if not names_a_model(section, section_class("model", config["model"])):
+        return
+    try:
+        option = composer.compose({"model": section["name"]}).config
+    except InputError as error:
+        raise InputError(f"in truth.model.name: {error}") from None
+    cls, chosen = section_class("model", option["model"]), Config()
+    merge(chosen, {key: option[key] for key in SHARED_KEYS if shares(cls, key)})
+    merge(chosen, option["model"])
+    for key in (key for key, value in section.items() if value is None):
+        chosen.pop(key, None)
+    merge(chosen, section)
+    config["truth"]["model"] = chosen

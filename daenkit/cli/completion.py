@@ -120,6 +120,8 @@ def _values(before: list[str], key: str, start: str) -> list[str] | None:
     if key in GROUPS:
         names = [name for name in options(key, _config_dirs(before)) if name.startswith(start)]
         return None if key == "experiment" and not names else names
+    if key == "truth.model.name":
+        return _values(before, "model", start)
     section, _, name = key.rpartition(".")
     setting = _schema(before, section).get(name)
     if setting is None:
@@ -146,7 +148,10 @@ def _schema(before: list[str], section: str) -> "dict[str, Setting]":
     from daenkit.base.settings import SHARED_KEYS, Setting, schema_of
     from daenkit.twin.plain_config import section_class
 
-    schema: dict[str, Setting] = {}
+    if section == "truth.model":
+        named = (w.removeprefix("truth.") for w in before if w.startswith("truth.model.name="))
+        before = [*before, *(word.replace(".name=", "=", 1) for word in named)]
+    schema: dict[str, Setting] = {"name": Setting()} if section == "truth.model" else {}
     with contextlib.suppress(InputError):
         for config in _chosen(before, group) if group in GROUPS else [{}]:
             if str(config.get("_target_", "daenkit.")).startswith("daenkit."):

@@ -82,6 +82,8 @@ def job_config(
 def _assign(config: Config, key: str, value: Any) -> None:
     if key == "truth.model" and isinstance(value, str):  # A later key would replace a bare name.
         key += ".name"
+    if key == "truth.model.name":
+        remove(config, "truth.model._target_")
     group, dot, name = key.partition(".")
     if group in CHOICES and name in SHARED_KEYS and not is_own(config, group, name):
         raise InputError(f"unknown key {key}. Did you mean {name}?")

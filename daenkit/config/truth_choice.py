@@ -1,6 +1,5 @@
 """`truth.model.name` chooses among the same options as `model=` does."""
 
-
 from daenkit.base.errors import InputError
 from daenkit.base.settings import SHARED_KEYS, shares
 from daenkit.config.compose import Composer, merge

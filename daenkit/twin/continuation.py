@@ -83,7 +83,9 @@ def _require_same_truth(experiment: "Experiment", ending: Ending) -> None:
             "with save.state=true."
         )
     theirs, ours = (np.arange(size) if p is None else p for p in (ending.truth_part, part))
-    if ending.truth is not None and not (len(ending.truth) == size and np.array_equal(theirs, ours)):
+    if ending.truth is not None and not (
+        len(ending.truth) == size and np.array_equal(theirs, ours)
+    ):
         raise IncompatibleError(
             f"the truth of prior.result, of {len(ending.truth)} numbers, is laid out otherwise "
             f"than this one, of {size}. Give the truth.model and truth.part that it had."

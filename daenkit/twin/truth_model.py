@@ -7,7 +7,7 @@ from dataclasses import MISSING
 from typing import Any
 
 from daenkit.base.errors import IncompatibleError, InputError, did_you_mean
-from daenkit.base.settings import schema_of
+from daenkit.base.settings import is_builtin, schema_of
 from daenkit.base.user_code import load_module
 from daenkit.models.custom import Custom
 from daenkit.models.model import Model
@@ -29,16 +29,26 @@ def class_of(section: Section, filters: type[Model]) -> type[Model]:
     target = section.get("_target_")
     if isinstance(target, type) and issubclass(target, Model):
         return target
-    if target is not None:
-        return locate(str(target), "truth.model", Model)  # type: ignore[type-abstract]
-    package, name = load_module("daenkit"), str(section["name"])
+    name = str(section.get("name"))
+    if target is None:
+        if name not in (known := _packaged()):
+            hint = did_you_mean(name, known) or f" Choose from {', '.join(sorted(known))}."
+            raise InputError(f"truth.model.name={name} does not exist.{hint}")
+        return known[name]
+    cls = locate(str(target), "truth.model", Model)  # type: ignore[type-abstract]
+    if section.get("name") and name != cls.name and is_builtin(cls) and name in _packaged():
+        raise InputError(
+            f"truth.model.name={name} is another model than truth.model._target_={target}. "
+            "Leave one of them out."
+        )
+    return cls
+
+
+def _packaged() -> dict[str, type[Model]]:
+    package = load_module("daenkit")
     public = (getattr(package, each) for each in package.__all__)
     classes = (each for each in public if isinstance(each, type) and issubclass(each, Model))
-    known = {cls.name: cls for cls in classes if not inspect.isabstract(cls)}
-    if name not in known:
-        hint = did_you_mean(name, known) or f" Choose from {', '.join(sorted(known))}."
-        raise InputError(f"truth.model.name={name} does not exist.{hint}")
-    return known[name]
+    return {cls.name: cls for cls in classes if not inspect.isabstract(cls)}
 
 
 def model_of(section: Section, model: Model) -> Model:

@@ -49,6 +49,15 @@ def test_a_published_score_is_met_within_a_tenth(experiment, method, published, 
     assert score == pytest.approx(published, rel=0.1)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("method", "published"), [("var3d filter.scale=2", 0.39), ("climatology", 0.93)]
+)
+def test_a_published_score_of_the_two_scale_model_is_met(method, published, tmp_path):
+    score = median_score(f"model=lorenz96_two_scale filter={method}", tmp_path)
+    assert score == pytest.approx(published, rel=0.1)
+
+
 @pytest.mark.parametrize("experiment", ["sakov2008", "sakov2012", "bocquet2019"])
 @pytest.mark.parametrize("name", ["etkf", "enkf", "eakf", "ekf"])
 def test_a_benchmark_leaves_no_tuning_on_the_filter(experiment, name):

@@ -39,11 +39,14 @@ LOSE_TINY_REPEATED_ERRORS = LOSE_TINY_ERRORS | {
 }
 
 NONLINEAR_MODELS = {
-    *("advection", "custom", "ks", "lorenz2", "lorenz63", "lorenz96", "qg", "shallow_water")
+    *("advection", "custom", "ks", "lorenz2", "lorenz63", "lorenz96", "qg", "shallow_water"),
+    *("lorenz3", "lorenz96_two_scale"),
 }
 MODEL_SETTINGS = {
     "custom": f"\"model.step='{ROOT}/examples/my_model.py:step'\" model.size=8 model.dt=0.05 "
     "model.shape=[8] model.spin_up=20 model.climate_length=40 subspace.snapshots=40",
+    "lorenz3": "model.size=24 K=2 model.radius=2 model.b=3 model.dt=0.01 obs.interval=2 r=8",
+    "lorenz96_two_scale": "model.size=4 model.J=2 model.forcing=10 obs.interval=2 beta=0.01",
     "shallow_water": "model.size=12 obs.interval=1 obs.stride=6 r=8 N_ens=8",
 }
 
@@ -80,7 +83,7 @@ def reason_to_refuse(model, name):
         return "must invert Q"
     if model == "lim" and name == "spectral_enkf":
         return "needs a grid without gaps"
-    if model == "lorenz63" and name in NEED_A_GRID:
+    if model in ("lorenz63", "lorenz96_two_scale") and name in NEED_A_GRID:
         return "needs distances"
     return None
 

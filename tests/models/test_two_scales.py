@@ -112,3 +112,11 @@ def test_the_slow_variables_are_observed_and_each_scale_is_scored(tmp_path):
 def test_a_smoothing_that_goes_round_the_ring_is_refused(line):
     with pytest.raises(dk.IncompatibleError, match=r"smooths over 960 points.* raise model.size"):
         configured(f"model=lorenz3 {line}")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "share"), [("lorenz96_two_scale", 0.35), ("lorenz3", 0.08)])
+def test_the_default_filter_follows_the_truth(name, share, tmp_path):
+    result = dk.run(configured(f"model={name} save.fields=false"), tmp_path)
+    assert list(result.status) == ["ok"]
+    assert result.mean("rmse") < share * result.mean("rmse_reference")

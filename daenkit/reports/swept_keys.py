@@ -27,6 +27,7 @@ _LEADS = {
     **{name: (f"*.{name}",) for name in ("r", "N_ens", "beta")},
     "model.size": ("model.dt", "filter.cutoff"),
     **dict.fromkeys(("obs.path", "model.path", "model.train"), ("cycles", "burn_in")),
+    "truth.model": ("truth.model.*",),
     "cycles": ("burn_in",),
     "save.fields": ("save.ensembles",),
 }

@@ -17,7 +17,14 @@ from daenkit.models.model import Model, variables_of
 from daenkit.observations.network import Network
 from daenkit.subspaces.snapshots import require_finite
 from daenkit.twin.nature_run import nature_run
-from daenkit.twin.truth_model import in_truth_model, model_of, names_a_model, section_of, substeps
+from daenkit.twin.truth_model import (
+    in_truth_model,
+    model_of,
+    names_a_model,
+    require_same_forcings,
+    section_of,
+    substeps,
+)
 from daenkit.twin.truth_part import Part, shared_part
 
 
@@ -119,7 +126,8 @@ class Truth(Component):
             variables_of(own)
             own.check()
         self._part(model)
-        substeps(own, model)
+        if substeps(own, model) > 1:
+            require_same_forcings(own, model)
 
     def follower(self, problem: Problem, rng: Generator) -> Callable[[Window], Vector]:
         """A function that gives the truth at the end of each window in turn."""

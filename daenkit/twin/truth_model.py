@@ -2,9 +2,12 @@
 
 import contextlib
 import inspect
+import itertools
 from collections.abc import Iterator
 from dataclasses import MISSING
 from typing import Any
+
+import numpy as np
 
 from daenkit.base.errors import IncompatibleError, InputError, did_you_mean
 from daenkit.base.settings import is_builtin, schema_of
@@ -93,6 +96,19 @@ def substeps(own: Model, model: Model) -> int:
             f"Set truth.model.dt={model.dt / count:.12g}, or model.dt={own.dt * count:.12g}."
         )
     return count
+
+
+def require_same_forcings(own: Model, model: Model) -> None:
+    """A series without times has a row a step, so shorter steps would run through it faster."""
+    theirs, ours = (m._forcings.series if isinstance(m, Custom) else {} for m in (own, model))
+    for one, other in itertools.product(theirs.values(), ours.values()):
+        is_hurried = np.allclose(one.times / own.dt, np.arange(len(one.times)))
+        is_hurried &= not np.array_equal(one.times, other.times)
+        if is_hurried and np.array_equal(one.values, other.values):
+            raise IncompatibleError(
+                f"{other.key} has no times, so the truth, with its shorter steps, would run "
+                "through it faster than the filter. Give the file a column named time."
+            )
 
 
 def _built(cls: type[Model], values: Section, name: Any) -> Model:

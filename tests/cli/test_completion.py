@@ -40,6 +40,7 @@ from daenkit.twin.plain_config import CHOICES, RUN_KEYS, SECTIONS
         ("run filter=kf,enkf filter.cu", ["filter.cutoff="]),
         ("run model=lorenz96 obs.ind", ["obs.indices="]),
         ("run truth.mo", ["truth.model."]),
+        ("run truth.model.name=lorenz3 truth.model.ra", ["truth.model.radius="]),
         ("run truth.model.forcing_", ["truth.model.forcing_error="]),
         ("run filter.centering=fi", ["filter.centering=fixed"]),
         ("run save.fields=", ["save.fields=false", "save.fields=true"]),

@@ -172,7 +172,8 @@ def test_a_class_from_a_script_keeps_one_hash():
     truth = dk.Truth(model=Weak(), part="0:8")
     experiment = dataclasses.replace(configured(f"{TWO} cycles=2"), truth=truth)
     assert experiment.file_name == dataclasses.replace(experiment).file_name
-    assert_array_equal(truths(experiment), truths(configured(f"{TWO} cycles=2 truth.model.h=0.5")))
+    start = Weak().initial_state(stream(0, Purpose.TRUTH, 0))[None]
+    assert_array_equal(truths(experiment)[1], Weak().advance(start, 0.0, 20)[0, :8])
 
 
 def test_the_truths_forcings_must_last_for_its_shorter_steps(users, tmp_path):
@@ -181,6 +182,18 @@ def test_the_truths_forcings_must_last_for_its_shorter_steps(users, tmp_path):
     assert_allclose(truths(configured(f"{line} cycles=2"))[:, 1], [2, 3])
     with pytest.raises(dk.InputError, match="push"):
         configured(line)
+
+
+def test_a_series_without_times_cannot_drive_both_steps(users, tmp_path):
+    line = (
+        "model=custom model.step=steps.py:fine 'model.initial=[0,0,0]' model.dt=1 cycles=2 "
+        "model.climate_length=0 prior.mean=0 prior.variance=1 truth.model.dt=0.5"
+    )
+    (tmp_path / "bare.csv").write_text("push\n0\n2\n4\n6\n8\n")
+    (tmp_path / "timed.csv").write_text("time,push\n0,0\n1,2\n2,4\n")
+    with pytest.raises(dk.IncompatibleError, match="push has no times.*column named time"):
+        configured(f"{line} model.forcings.push=bare.csv:push")
+    assert_allclose(truths(configured(f"{line} model.forcings.push=timed.csv:push"))[:, 1], [2, 5])
 
 
 def test_an_estimated_forcing_absorbs_the_mean_coupling_and_is_not_blamed(tmp_path):

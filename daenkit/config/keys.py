@@ -28,6 +28,7 @@ from daenkit.twin.plain_config import (
     fixed_cycles,
     section_class,
 )
+from daenkit.twin.truth_model import class_of, names_a_model
 
 _IDENTITY = ("name", "_target_")
 
@@ -67,7 +68,7 @@ def job_config(
         launch["out"] = str(launch["out"])
     for group in (*CHOICES, *SECTIONS):
         _drop_foreign_keys(composer, config, group, given)
-    choose_truth_model(composer, config)
+    choose_truth_model(composer, config, folders)
     _anchor_within(config, folders)
     is_given = config["model_error"].get("covariance", "identity") not in ("identity", "climate")
     if is_given and "beta" not in given | hoisted:
@@ -102,13 +103,14 @@ def _anchor_within(config: Config, folders: dict[str, str]) -> None:
     """Only a model knows the paths within a setting, such as a command. Each is from its file."""
     cls = cast(type[Model], section_class("model", config["model"]))
 
-    def anchor(prefix: str, section: Any, usual: Config) -> None:
-        if isinstance(section, dict):
-            found = cls._anchored(usual | section, lambda name: folders.get(prefix + name, ""))
-            section |= {name: value for name, value in found.items() if name in section}
+    def anchor(prefix: str, owner: type[Model], section: Config, usual: Config) -> None:
+        found = owner._anchored(usual | section, lambda name: folders.get(prefix + name, ""))
+        section |= {name: value for name, value in found.items() if name in section}
 
-    anchor("model.", config["model"], {})
-    anchor("truth.model.", config["truth"].get("model"), config["model"])
+    anchor("model.", cls, config["model"], {})
+    if isinstance(truth := config["truth"].get("model"), dict):
+        usual = {} if names_a_model(truth, cls) else config["model"]
+        anchor("truth.model.", class_of(truth, cls), truth, usual)
 
 
 def _interpolate(config: Config) -> tuple[Config, set[str]]:

@@ -7,17 +7,24 @@ from daenkit.twin.plain_config import Config, section_class
 from daenkit.twin.truth_model import names_a_model
 
 
-def choose_truth_model(composer: Composer, config: Config) -> None:
-    """Lay the truth's keys over those that the option's file gives its model."""
+def choose_truth_model(composer: Composer, config: Config, folders: dict[str, str]) -> None:
+    """Lay the truth's keys over those that the option's file gives its model.
+
+    `folders` has that of the file that set each key, and gets those of the option's keys.
+    """
     section = config["truth"].get("model")
     if not isinstance(section, dict) or section.get("_target_") is not None:
         return
     if not names_a_model(section, section_class("model", config["model"])):
         return
     try:
-        option = composer.compose({"model": section["name"]}).config
+        composition = composer.compose({"model": section["name"]})
     except InputError as error:
         raise InputError(f"in truth.model.name: {error}") from None
+    for key, folder in composition.folders.items():
+        if key.startswith("model."):
+            folders.setdefault(f"truth.{key}", folder)
+    option = composition.config
     cls, chosen = section_class("model", option["model"]), Config()
     merge(chosen, {key: option[key] for key in SHARED_KEYS if shares(cls, key)})
     merge(chosen, option["model"])

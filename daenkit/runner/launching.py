@@ -54,9 +54,9 @@ def _builds(experiment: Experiment) -> str:
     """The keys with which a mended program passes for the present one."""
     model, truth = cast(Program, experiment.model), experiment.truth
     keys = f"model.build={model._build}"
-    if experiment.has_truth and truth.path is None:
-        own = cast(Program, truth._model(model))._build
-        keys += f" truth.model.build={own}" * (own != model._build)
+    own = truth._model(model) if experiment.has_truth and truth.path is None else None
+    if isinstance(own, Program) and (own._build != model._build or truth._is_other_model(model)):
+        keys += f" truth.model.build={own._build}"
     return keys
 
 

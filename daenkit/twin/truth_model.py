@@ -13,6 +13,7 @@ from daenkit.base.errors import IncompatibleError, InputError, did_you_mean
 from daenkit.base.settings import is_builtin, schema_of
 from daenkit.base.user_code import load_module
 from daenkit.models.custom import Custom
+from daenkit.models.forced import ForcedModel
 from daenkit.models.model import Model
 from daenkit.twin.targets import locate, target_of
 
@@ -100,7 +101,7 @@ def substeps(own: Model, model: Model) -> int:
 
 def require_same_forcings(own: Model, model: Model) -> None:
     """A series without times has a row a step, so shorter steps would run through it faster."""
-    theirs, ours = (m._forcings.series if isinstance(m, Custom) else {} for m in (own, model))
+    theirs, ours = (m._forcings.series if isinstance(m, ForcedModel) else {} for m in (own, model))
     for one, other in itertools.product(theirs.values(), ours.values()):
         is_hurried = np.allclose(one.times / own.dt, np.arange(len(one.times)))
         is_hurried &= not np.array_equal(one.times, other.times)

@@ -11,7 +11,7 @@ SMALL = [
     dk.TwoScaleLorenz96(size=4, J=1, forcing=6),
     dk.Lorenz3(size=60, K=4, radius=3, b=7, c=1.5, forcing=np.linspace(9, 12, 60)),
     dk.Lorenz3(size=11, K=7, radius=5),
-    dk.Lorenz3(size=20, K=1, radius=2, forcing=8, b=2),
+    dk.Lorenz3(size=20, K=1, radius=1, forcing=8),
 ]
 every_model = pytest.mark.parametrize(
     "model", [dk.TwoScaleLorenz96(), dk.Lorenz3(), *SMALL], ids=str

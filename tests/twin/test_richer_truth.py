@@ -1,8 +1,12 @@
 import dataclasses
+import shlex
+import shutil
 
 import numpy as np
+import programs
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from programs import TWIN, Script
 
 import daenkit as dk
 from daenkit.base.streams import Purpose, stream
@@ -194,6 +198,27 @@ def test_a_series_without_times_cannot_drive_both_steps(users, tmp_path):
     with pytest.raises(dk.IncompatibleError, match="push has no times.*column named time"):
         configured(f"{line} model.forcings.push=bare.csv:push")
     assert_allclose(truths(configured(f"{line} model.forcings.push=timed.csv:push"))[:, 1], [2, 5])
+
+
+def test_either_model_may_be_a_program_beside_a_function(cli, tmp_path):
+    script = Script(tmp_path / "build").build()
+    shutil.copy(programs.__file__, tmp_path / "ring.py")
+    function = f"model=custom model.step=ring.py:step {TWIN} model.dt=1"
+    own = "truth.model={size:4,spin_up:3,dt:1,parameters:{a:2.5}}"
+    command = shlex.quote(f"truth.model.command={script.command}")
+    lines = [
+        function,
+        f"{function} '{own}' truth.model.name=program {command}",
+        f"{script.keys} model.dt=1 '{own}' truth.model=custom truth.model.step=ring.py:step",
+    ]
+    found = []
+    for number, line in enumerate(lines):
+        done = cli(f"run {line} filter=free out={number}")
+        assert done.status == 0, done.err
+        found.append(dk.open_result(next((tmp_path / str(number)).glob("*.h5"))))
+    assert_allclose(found[1]["truth"], found[0]["truth"], atol=1e-9)
+    assert_array_equal(found[2]["truth"], found[0]["truth"])
+    assert "--allow-code" in cli(f"rerun {found[1].path}").err
 
 
 def test_an_estimated_forcing_absorbs_the_mean_coupling_and_is_not_blamed(tmp_path):

@@ -52,8 +52,6 @@ def job_config(
     config = copy.deepcopy(composition.config)
     given, folders = set(composition.user_keys), dict(composition.folders)
     hoisted = hoist_shared(config, given)
-    if isinstance(truth := config.get("truth"), dict) and isinstance(truth.get("model"), str):
-        _assign(config, "truth.model", truth["model"])
     for key, value in values.items():
         _assign(config, key, value)
         if value is DELETE:
@@ -81,8 +79,6 @@ def job_config(
 
 
 def _assign(config: Config, key: str, value: Any) -> None:
-    if key == "truth.model" and isinstance(value, str):  # A later key would replace a bare name.
-        key += ".name"
     if key == "truth.model.name":
         remove(config, "truth.model._target_")
     group, dot, name = key.partition(".")

@@ -49,16 +49,21 @@ def parse(
                 f"{axes[key].text} and {text} are two experiments. Give one; a file builds on "
                 "another with `defaults: [other]`."
             )
-        _make_way(axes, key, axis)
-        axes[key] = axis
+        _put(axes, key, axis)
     for key, value in values:
-        _make_way(axes, key, axis := Axis([value], f"{key}={spell(value)}"))
-        axes[key] = axis
+        _put(axes, key, Axis([value], f"{key}={spell(value)}"))
     for group in GROUPS:
         if label := axes.get(f"{group}.name"):
             chosen = axes[group].values[0] if group in axes else None
             warn_of_label(label.text, group, label.values[0], chosen)
     return axes
+
+
+def _put(axes: dict[str, Axis], key: str, axis: Axis) -> None:
+    if key == "truth.model" and any(isinstance(value, str) for value in axis.values):
+        key += ".name"  # A later key within the section would replace a bare name.
+    _make_way(axes, key, axis)
+    axes[key] = axis
 
 
 def _make_way(axes: dict[str, Axis], key: str, axis: Axis) -> None:

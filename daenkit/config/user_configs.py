@@ -131,6 +131,9 @@ def _choose_options(config: dict[Any, Any], path: Path) -> dict[str, Any]:
             # A copy, as an alias may share the section.
             config[group] = dict(section)
             choose(group, config[group].pop("name"))
+    for section, key in ((config, "truth.model"), (config.get("truth"), "model")):
+        if isinstance(section, dict) and isinstance(section.get(key), str):
+            section[key] = {"name": section[key]}
     if bases or chosen:
         own = [] if "_self_" in bases else ["_self_"]
         config["defaults"] = [*bases, *own, *({f"override /{g}": n} for g, n in chosen.items())]

@@ -111,12 +111,15 @@ def test_other_dynamics_inherit_no_adjoint():
         def advance(self, states, time, steps):
             return states / 2**steps
 
+    def derived(*bases, **methods):
+        return type("Derived", bases, {"__module__": __name__, **methods})
+
     for parent in (dk.Lorenz96, dk.Linear, Own):
-        assert type("Same", (parent,), {})()._has_adjoint
-        child = type("Child", (parent,), {"advance": Halving.advance})
+        assert derived(parent)()._has_adjoint
+        child = derived(parent, advance=Halving.advance)
         assert not child()._has_adjoint
-        assert not type("Grandchild", (child,), {})()._has_adjoint
-    assert not type("Mixed", (Halving, dk.Lorenz96), {})()._has_adjoint
+        assert not derived(child)()._has_adjoint
+    assert not derived(Halving, dk.Lorenz96)()._has_adjoint
 
 
 def test_a_users_adjoint_gets_copies_and_its_answer_is_checked():

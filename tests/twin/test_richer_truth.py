@@ -161,6 +161,13 @@ def test_a_rerun_knows_the_code_that_only_the_truth_names(section, code):
     assert outside_code(to_config(configured(TWO)) | {"truth": {"model": section}}) == code
 
 
+def test_a_bare_name_outlasts_later_keys(tmp_path):
+    (tmp_path / "rich.yaml").write_text("model: lorenz96\ntruth: {model: lorenz96_two_scale}\n")
+    for start in ("model=lorenz96 truth.model=lorenz96_two_scale", tmp_path / "rich.yaml"):
+        section = configured(f"{start} model.size=8 truth.model.forcing=9").truth.model
+        assert (section["name"], section["forcing"]) == ("lorenz96_two_scale", 9)
+
+
 def test_a_users_option_brings_its_keys(tmp_path):
     (tmp_path / "model").mkdir()
     (tmp_path / "model/weak.yaml").write_text("_target_: daenkit.TwoScaleLorenz96\nh: 0.5\nc: 4\n")

@@ -6,7 +6,7 @@ import numpy as np
 
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import InputError
-from daenkit.linalg.differences import USABLE_DOUBT
+from daenkit.linalg.differences import USABLE_DOUBT, relative_gap
 from daenkit.models.custom_probe import attempt
 from daenkit.models.model import Model, variables_of
 from daenkit.models.scaled import ScaledModel
@@ -57,7 +57,7 @@ def _test(model: Model, start: Vector, steps: int) -> bool:
         whole = max(float(np.linalg.norm(derivative / scale)), 1e-12)
         return float(np.nan_to_num(error / whole, nan=np.inf, posinf=np.inf))
 
-    off = gap(slope, trial.slope.doubt) if is_usable else 0.0
+    off = gap(slope, _doubt(model, trial, steps)) if is_usable else 0.0
     if is_usable and off < _EXACT:
         return True
     if model._has_own_tangent and off < _APPROXIMATE:
@@ -73,6 +73,17 @@ def _test(model: Model, start: Vector, steps: int) -> bool:
         "multiply by the transposed Jacobian of the model's discrete steps. Mend it, or leave it "
         "out, so that 4D-Var works in a subspace."
     )
+
+
+def _doubt(model: Model, trial: Trial, steps: int) -> float:
+    """With few variables, two rounded differences may agree by chance. So take some more."""
+    lengths = trial.slope.step * np.array([[0.31], [0.43], [0.59]])
+    ahead, behind = (
+        _advanced(model, trial.state + h * trial.direction, steps) for h in (lengths, -lengths)
+    )
+    slopes = (ahead - behind) / (2 * lengths)
+    gaps = [relative_gap(slope, trial.slope.values, trial.scale) / 2 for slope in slopes]
+    return float(np.nanmax([trial.slope.doubt, *gaps]))
 
 
 def _advanced(model: Model, rows: Matrix, steps: int) -> Matrix:

@@ -196,6 +196,15 @@ def test_the_check_tells_right_from_wrong_at_any_units_and_precision(
             check_adjoint(in_units(wrong, units, precision, offset))
 
 
+def test_the_check_passes_one_variable_that_is_rounded_to_five_digits(caplog):
+    def rounded(x, t, dt):
+        return np.vectorize(lambda value: float(f"{value:.5g}"))(step(x, t, dt))
+
+    for start in np.linspace(1, 9, 60):
+        check_adjoint(custom(step=rounded, adjoint_step=adjoint_step, initial=[start], size=1))
+    assert not caplog.text
+
+
 def test_the_check_sees_steps_that_are_taken_in_the_wrong_order():
     class Forwards(Own):
         def order(self, steps):

@@ -77,7 +77,7 @@ def _test(model: Model, start: Vector, steps: int) -> bool:
 
 def _doubt(model: Model, trial: Trial, steps: int) -> float:
     """With few variables, two rounded differences may agree by chance. So take some more."""
-    lengths = trial.slope.step * np.array([[0.31], [0.43], [0.59]])
+    lengths = trial.slope.step * np.sqrt([[0.1], [0.2], [0.3]])
     ahead, behind = (
         _advanced(model, trial.state + h * trial.direction, steps) for h in (lengths, -lengths)
     )

@@ -120,7 +120,11 @@ class Truth(Component):
                     "its file. Drop it, or give another truth by truth.path."
                 )
             return
-        own = self._model(model)
+        if (own := self._model(model))._fitted_history:
+            raise InputError(
+                f"truth.model.name={own.name} is fitted to a file, whose later part is the truth. "
+                f"Choose model={own.name}, or give the file as truth.path."
+            )
         with in_truth_model():
             require_memory(40 * own.grid.state_size, str(own), "Lower truth.model.size.")
             variables_of(own)

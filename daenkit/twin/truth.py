@@ -10,6 +10,7 @@ import numpy as np
 from daenkit.assimilation.problem import Problem, Window
 from daenkit.base.arrays import Array, Generator, Vector
 from daenkit.base.blame import noting
+from daenkit.base.errors import InputError
 from daenkit.base.kernels import work_clock
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import Component, late_value, schema_of, setting, with_settings

@@ -161,6 +161,15 @@ def test_a_rerun_knows_the_code_that_only_the_truth_names(section, code):
     assert outside_code(to_config(configured(TWO)) | {"truth": {"model": section}}) == code
 
 
+def test_a_rerun_names_the_truths_code_if_that_has_changed(cli, tmp_path):
+    (tmp_path / "rich.py").write_text("def step(x, t, dt):\n    return 0.5 * x\n")
+    truth = "truth.model=custom truth.model.step=rich.py:step truth.model.size=9 truth.part=:8"
+    path = dk.run(configured(f"{TWO} cycles=2 {truth} truth.model.spin_up=1"), tmp_path).path
+    assert "identical" in cli(f"rerun {path} --allow-code").out
+    (tmp_path / "rich.py").write_text("def step(x, t, dt):\n    return 0.25 * x\n")
+    assert "the truth's model.step=" in cli(f"rerun {path} --allow-code").err
+
+
 def test_a_bare_name_outlasts_later_keys(tmp_path):
     (tmp_path / "rich.yaml").write_text("model: lorenz96\ntruth: {model: lorenz96_two_scale}\n")
     for start in ("model=lorenz96 truth.model=lorenz96_two_scale", tmp_path / "rich.yaml"):

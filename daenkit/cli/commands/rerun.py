@@ -18,6 +18,7 @@ from daenkit.base.version import VERSION
 from daenkit.cli.arguments import add_config_dir
 
 if TYPE_CHECKING:
+    from daenkit.base.settings import Component
     from daenkit.results.reader import Result
     from daenkit.twin.experiment import Experiment
 
@@ -80,7 +81,7 @@ def _experiment(old: "Result", allow_code: bool, folders: list[str]) -> "Experim
 def _warn_of_changes(old: "Result", experiment: "Experiment") -> None:
     from daenkit.base.files import digest_of
     from daenkit.base.running_code import OWN_CODE
-    from daenkit.base.settings import Component, is_builtin, schema_of
+    from daenkit.base.settings import Component
 
     attributes = old.attributes
     version = old.version
@@ -93,22 +94,31 @@ def _warn_of_changes(old: "Result", experiment: "Experiment") -> None:
     digest = digest_of([version, *filter(None, [code]), experiment.fingerprint()])
     if digest[:12] in attributes.get("file_name", old.path.name):
         return
-    inputs = []
-    for part in experiment.settings().values():
-        if isinstance(part, Component):
-            inputs += [] if is_builtin(type(part)) else [f"the source of {part}"]
-            for name, value in part.settings().items():
-                schema = schema_of(type(part))[name]
-                if schema.names_file(value) or schema.names_code(value):
-                    inputs.append(f"{part.key(name)}={value}")
-                elif isinstance(value, dict):
-                    files = {key: file for key, file in value.items() if schema.names_file(file)}
-                    inputs += [f"{part.key(name)}.{key}={file}" for key, file in files.items()]
+    parts = experiment.settings().values()
+    inputs = [text for part in parts if isinstance(part, Component) for text in _inputs(part)]
+    if experiment.has_truth and experiment.truth.path is None:
+        own = _inputs(experiment.truth._model(experiment.model))
+        inputs += [f"the truth's {text.removeprefix('the ')}" for text in own if text not in inputs]
     if inputs:
         verb = "has" if version == VERSION else "may have"
         log.warning(
             "an input %s changed since this result was made: %s.", verb, " or ".join(inputs)
         )
+
+
+def _inputs(part: "Component") -> list[str]:
+    """The files and the code whose contents are in the hash of `part`."""
+    from daenkit.base.settings import is_builtin, schema_of
+
+    inputs = [] if is_builtin(type(part)) else [f"the source of {part}"]
+    for name, value in part.settings().items():
+        schema = schema_of(type(part))[name]
+        if schema.names_file(value) or schema.names_code(value):
+            inputs.append(f"{part.key(name)}={value}")
+        elif isinstance(value, dict):
+            files = {key: file for key, file in value.items() if schema.names_file(file)}
+            inputs += [f"{part.key(name)}.{key}={file}" for key, file in files.items()]
+    return inputs
 
 
 def _free_folder(folder: Path, name: str) -> Path:

@@ -144,6 +144,7 @@ class Truth(Component):
         model, own = problem.model, self._model(problem.model)
         nature, part, count = own.nature(rng), self._part(model), substeps(own, model)
         is_other = self._is_other_model(model) or count > 1
+        subject = "under truth.start=prior, the truth" if self.start == "prior" else "the truth"
 
         def move(state: Vector, window: Window) -> Vector:
             if window.steps:
@@ -155,7 +156,7 @@ class Truth(Component):
                     raise
                 problem.model_seconds += work_clock() - started
             with in_truth_model(is_other):
-                require_finite(state, nature, "the truth", window.time + window.steps * model.dt)
+                require_finite(state, nature, subject, window.time + window.steps * model.dt)
             return state
 
         follower = Follower(np.empty(model.grid.state_size), move, part)

@@ -34,7 +34,7 @@ from daenkit.twin.plain_config import CHOICES, RUN_KEYS, SECTIONS
         ("completion ", ["bash", "zsh"]),
         ("run -m fi", ["filter.", "filter="]),
         ("run +N", ["+N_ens="]),
-        ("run 'model=lorenz96", ["model=lorenz96"]),
+        ("run 'model=lorenz6", ["model=lorenz63"]),
         ("run filter=enkf,reduced_ek", ["filter=enkf,reduced_ekf"]),
         ("run filter.cu", None),
         ("run filter=kf,enkf filter.cu", ["filter.cutoff="]),

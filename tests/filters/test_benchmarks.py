@@ -51,7 +51,8 @@ def test_a_published_score_is_met_within_a_tenth(experiment, method, published, 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("method", "published"), [("var3d filter.scale=2", 0.39), ("climatology", 0.93)]
+    ("method", "published"),
+    [("var3d filter.scale=2", 0.39), ("climatology", 0.93), ("enkf_n N_ens=20", 0.27)],
 )
 def test_a_published_score_of_the_two_scale_model_is_met(method, published, tmp_path):
     score = median_score(f"model=lorenz96_two_scale filter={method}", tmp_path)

@@ -9,7 +9,6 @@ from daenkit.base.errors import InputError
 from daenkit.linalg.differences import USABLE_DOUBT, relative_gap
 from daenkit.models.custom_probe import attempt
 from daenkit.models.model import Model, variables_of
-from daenkit.models.scaled import ScaledModel
 from daenkit.models.tangent import Trial
 from daenkit.models.user_model import common_draws, seeded_globals
 
@@ -25,8 +24,6 @@ _STEPS = (1, 4)
 
 def check_adjoint(model: Model) -> None:
     """Raise InputError if the model has an adjoint from its user, and that is surely wrong."""
-    if isinstance(model, ScaledModel):
-        model = model.members.model
     if not (model._has_adjoint and hasattr(type(model).adjoint, "__wrapped__")):
         return
     subject = model._adjoint_source

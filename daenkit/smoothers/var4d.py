@@ -20,6 +20,7 @@ from daenkit.linalg.covariance import Diagonal, LowRankPlus
 from daenkit.linalg.dense import symmetric_eigen
 from daenkit.linalg.descent import Point, descend
 from daenkit.linalg.shifted_gram import ShiftedGram
+from daenkit.models.adjoint import check_adjoint
 from daenkit.models.model import Model
 from daenkit.observations.observation import Observation
 
@@ -79,6 +80,7 @@ class Var4D(Smoother):
     def check(self, problem: Problem) -> None:
         if not self.adjoint:
             return
+        check_adjoint(problem.given_model)
         d, m = problem.grid.state_size, problem.obs.capacity(problem.model)
         rows = d if self.background == "identity" else snapshot_count(problem)
         require_memory(

@@ -84,3 +84,24 @@ def test_a_function_gets_the_subspace_and_the_answer_of_the_adjoint():
     )
     assert (ours.filter.adjoint, theirs.subspace) == (False, None)
     assert_allclose(analyses(ours)[1], analyses(theirs)[1], rtol=1e-5)
+
+
+def test_a_users_adjoint_is_used_if_it_is_right_and_refused_if_not(tmp_path):
+    def twin(shift):
+        model = dk.Custom(
+            step=lambda x, t, dt: 0.9 * np.roll(x, 1, -1),
+            adjoint_step=lambda x, v, t, dt: 0.9 * np.roll(v, shift, -1),
+            size=8,
+            spin_up=0,
+        )
+        return linear_twin(dk.Var4D(background="identity", scale=1), model=model, cycles=3)
+
+    right = twin(-1)
+    tangent = dataclasses.replace(right.filter, adjoint=False)
+    np.save(path := tmp_path / "basis.npy", np.eye(8))
+    other = dataclasses.replace(
+        right, filter=tangent, subspace=dk.FileSubspace(r=8, path=str(path))
+    )
+    assert_allclose(analyses(right), analyses(other), atol=1e-6)
+    with pytest.raises(dk.InputError, match="fails the dot-product test"):
+        twin(1)

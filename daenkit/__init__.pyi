@@ -11,6 +11,7 @@ from .assimilation.belief import Gaussian as Gaussian
 from .assimilation.ensemble import EnsembleFilter as EnsembleFilter
 from .assimilation.filter import Filter as Filter
 from .assimilation.model_error import ModelError as ModelError
+from .assimilation.particles import Particles as Particles
 from .assimilation.prior import Prior as Prior
 from .assimilation.problem import Problem as Problem
 from .assimilation.problem import Window as Window
@@ -34,13 +35,16 @@ from .filters.hybrid import Hybrid as Hybrid
 from .filters.kf import KF as KF
 from .filters.lbfgs_enkf import LBFGSEnKF as LBFGSEnKF
 from .filters.letkf import LETKF as LETKF
+from .filters.lnetf import LNETF as LNETF
 from .filters.modal_kf import ModalKF as ModalKF
 from .filters.oi import OptimalInterpolation as OptimalInterpolation
+from .filters.pf import ParticleFilter as ParticleFilter
 from .filters.poenkf import POEnKF as POEnKF
 from .filters.reduced_ekf import ReducedEKF as ReducedEKF
 from .filters.reduced_enkf import ReducedEnKF as ReducedEnKF
 from .filters.reduced_kf import ReducedKF as ReducedKF
 from .filters.reduced_ukf import ReducedUKF as ReducedUKF
+from .filters.rhf import RHF as RHF
 from .filters.rokf import ROKF as ROKF
 from .filters.rrsqrt import RRSQRT as RRSQRT
 from .filters.spectral_enkf import SpectralEnKF as SpectralEnKF

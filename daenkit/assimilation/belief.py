@@ -65,6 +65,13 @@ class Belief(ABC):
         parts = {"mean": mean, "members": members}
         return replace(self, **{name: parts[name] for name in held & parts.keys()})  # type: ignore[type-var]
 
+    def _marginals(self, indices: Array) -> "Belief":
+        members = None if (equal := self._equal_members()) is None else equal[:, indices]
+        if isinstance(self, Ensemble) and members is not None:
+            return Ensemble(members)
+        members = None if members is None else np.ascontiguousarray(members)
+        return Gaussian(self.mean[indices], Diagonal(self.variance[indices]), members)
+
     def _equal_members(self) -> Matrix | None:
         """The members, unless the mean shows that they have weights."""
         if self.members is None:
@@ -142,11 +149,7 @@ class Ensemble(Belief):
 
 def part_of(belief: Belief, indices: Array) -> Belief:
     """What `belief` says of each of the numbers at `indices`, as scores need it."""
-    members = None if (equal := belief._equal_members()) is None else equal[:, indices]
-    if isinstance(belief, Ensemble) and members is not None:
-        return Ensemble(members)
-    members = None if members is None else np.ascontiguousarray(members)
-    return Gaussian(belief.mean[indices], Diagonal(belief.variance[indices]), members)
+    return belief._marginals(indices)
 
 
 def _is_one(factor: float | Vector) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 
 from daenkit.assimilation.belief import Belief, Ensemble, Gaussian
 from daenkit.assimilation.packing import UNREADABLE, pack, unpack
+from daenkit.assimilation.particles import Particles
 from daenkit.base.arrays import Array, Vector
 from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.inputs.containers import Container, open_container
@@ -150,6 +151,8 @@ def _from_fields(result: Container, repeat: int) -> Ending:
     belief: Belief
     if "ensemble" in stored and stored["saved_cycle"].numbers()[-1] == last:
         belief, kept = Ensemble(at_the_end("ensemble")), "its last members"
+        if "weights" in stored:
+            belief = Particles(belief.members, weights=at_the_end("weights"))
     elif "analysis_mean" in stored:
         belief = Gaussian(at_the_end("analysis_mean"), Diagonal(at_the_end("analysis_variance")))
         kept = "its last means and variances"

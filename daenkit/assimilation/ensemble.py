@@ -97,6 +97,15 @@ def require_members(subject: object, count: int, least: int) -> None:
         )
 
 
+def require_as_many(given: Matrix | None, count: int) -> None:
+    """Refuse first members that are not `count`."""
+    if given is not None and len(given) != count:
+        raise IncompatibleError(
+            f"prior.ensemble holds {len(given)} members, and N_ens is {count}. "
+            f"Set N_ens={len(given)}."
+        )
+
+
 def forecast_about_mean(
     belief: Gaussian, model_error: Covariance, window: Window, problem: Problem
 ) -> Gaussian:

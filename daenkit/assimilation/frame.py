@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from daenkit.assimilation.belief import Belief, Ensemble, Gaussian
+from daenkit.assimilation.particles import weights_of
 from daenkit.assimilation.prior import Prior, SingularPrior
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import IncompatibleError
@@ -132,7 +133,7 @@ class Frame:
                 # Members that all overshot a bound would be left with no spread, for good.
                 members = members.copy()
                 members[:, -count:] += (mean - belief.mean)[-count:]
-            centre = mean if is_own_mean else limits.centre(members)
+            centre = mean if is_own_mean else limits.centre(members, weights_of(belief))
             members = limits.nearest(limits.clipped(members), centre)
         if not clips and not len(limits.angles):
             return belief, 0
@@ -169,6 +170,11 @@ class Restated(Belief):
     @property
     def members(self) -> Matrix | None:  # type: ignore[override]
         return None if self._members is None else self._members[:, : self._size]
+
+    @property
+    def weights(self) -> Vector | None:
+        """Those of the members, unless they count equally."""
+        return weights_of(self.scaled)
 
     @property
     def parameter_members(self) -> Matrix | None:

@@ -12,6 +12,7 @@ from daenkit.assimilation.belief import Belief, Gaussian
 from daenkit.assimilation.earlier import Ending
 from daenkit.assimilation.land import at_sea
 from daenkit.assimilation.model_error import ModelError
+from daenkit.assimilation.particles import weights_of
 from daenkit.assimilation.prior import Prior
 from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.base.errors import InputError
@@ -90,6 +91,11 @@ class Problem:
     def first_members(self) -> Matrix | None:
         """Those that the user or an earlier run gave. They may lack the parameters."""
         return self._start.members if self.starts_from_a_sample else None
+
+    @property
+    def first_weights(self) -> Vector | None:
+        """Those of `first_members`, unless they count equally."""
+        return weights_of(self.ending.belief) if self.ending else None
 
     @property
     def starts_from_a_sample(self) -> bool:

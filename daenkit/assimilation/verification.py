@@ -58,6 +58,43 @@ def add_ranks(members: Matrix, truth: Vector, histogram: Array, cycle: int) -> N
         histogram[below[j] + (int((equal[j] + 1) * _lot(cycle, j)) if equal[j] else 0)] += 1
 
 
+@summing_kernel
+def weighted_crps(
+    values: Matrix, order: Array, weights: Vector, truth: Vector
+) -> tuple[float, float]:
+    """The means of E|x - t| and of E|x - x'| / 2 over rows (variable, member) that `order` sorts."""
+    distance = pairs = 0.0
+    for j in range(len(truth)):
+        below = 0.0
+        for i in order[j]:
+            gap = weights[i] * (values[j, i] - truth[j])
+            distance += abs(gap)
+            pairs += (2 * below + weights[i] - 1) * gap
+            below += weights[i]
+    return distance / len(truth), pairs / len(truth)
+
+
+@summing_kernel
+def add_weighted_ranks(
+    values: Matrix, weights: Vector, truth: Vector, histogram: Array, cycle: int
+) -> None:
+    """Count each row (variable, member) under the weight that lies below the truth.
+
+    The truth joins as one more particle, of the usual weight sum(w^2), and its place within that
+    and any ties is drawn by lot. With equal weights this is its rank.
+    """
+    own, bins = 0.0, len(histogram)
+    for i in range(len(weights)):
+        own += weights[i] ** 2
+    for j in range(len(truth)):
+        below = equal = 0.0
+        for i in range(len(weights)):
+            below += weights[i] * (values[j, i] < truth[j])
+            equal += weights[i] * (values[j, i] == truth[j])
+        share = (below + (equal + own) * _lot(cycle, j)) / (1 + own)
+        histogram[max(0, min(int(share * bins), bins - 1))] += 1
+
+
 @inline_kernel
 def _lot(cycle: int, variable: int) -> float:
     """Spread evenly over [0, 1) along either argument, with no random stream to keep."""

@@ -6,13 +6,13 @@ import numpy as np
 
 from daenkit.assimilation.belief import Ensemble
 from daenkit.assimilation.problem import Problem
-from daenkit.assimilation.square_root import SquareRootFilter, require_independent_errors, whitened
+from daenkit.assimilation.serial import check_serial_cutoff, serial_neighbours
+from daenkit.assimilation.square_root import SquareRootFilter, whitened
 from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.base.kernels import summing_kernel
 from daenkit.base.machine import require_memory
-from daenkit.observations.neighbours import Neighbours, neighbours, points_within
 from daenkit.observations.observation import Observation
-from daenkit.observations.reach import Cutoff, cutoff_setting, cutoff_text
+from daenkit.observations.reach import Cutoff, cutoff_setting
 
 
 class EAKF(SquareRootFilter):
@@ -24,38 +24,22 @@ class EAKF(SquareRootFilter):
 
     def check(self, problem: Problem) -> None:
         super().check(problem)
-        grid, m = problem.grid, problem.obs.capacity(problem.model)
         if self.cutoff is None:
             require_memory(3 * self.N_ens**2, f"{self} with N_ens={self.N_ens}", "Lower N_ens.")
-            return
-        grid.require_spatial("filter.cutoff", "Leave it out.")
-        require_independent_errors(f"{self} with a cutoff", problem)
-        require_memory(
-            3 * m * points_within(grid, self.cutoff) * (grid.layers + m / grid.points),
-            f"{self} with {m} observations and filter.cutoff={cutoff_text(self.cutoff)}",
-            "Lower filter.cutoff.",
-        )
+        else:
+            check_serial_cutoff(self, self.cutoff, problem)
 
     def departures(self, ensemble: Ensemble, observation: Observation, problem: Problem) -> Matrix:
         A, data = ensemble.anomalies, whitened(ensemble, observation)
         order = problem.rng.permutation(observation.size)
         if (cutoff := self.cutoff) is None:
             return _serial_transform(data.T.copy(), order).dot(A)
-        near = observation.remember(
-            ("eakf", str(cutoff)), lambda: self._localise(observation, problem, cutoff)
-        )
+        near = serial_neighbours(self, cutoff, observation, problem)
         m = observation.size
         joint = np.zeros((m + A.shape[1], len(data)))
         joint[:m], joint[m:, :-1] = data.T, A.T
         _adjust_locally(joint, order, *near)
         return np.ascontiguousarray((joint[m:, :-1] - joint[m:, -1:]).T)
-
-    def _localise(self, observation: Observation, problem: Problem, cutoff: Cutoff) -> Neighbours:
-        """Each observation's neighbours among the observations and then the variables."""
-        require_independent_errors(f"{self} with a cutoff", problem, observation)
-        grid, places = problem.grid, observation.positions
-        targets = np.vstack([places, grid.positions(np.arange(grid.state_size))])
-        return neighbours(grid, places, targets, cutoff)
 
 
 @summing_kernel

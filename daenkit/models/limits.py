@@ -99,9 +99,10 @@ class Limits:
         turns = np.angle(phases) / (2 * np.pi)
         return self.wrapped(_with(state, self.angles, self.origins + turns * self.periods))
 
-    def centre(self, states: Matrix) -> Vector:
+    def centre(self, states: Matrix, weights: Vector | None = None) -> Vector:
         """A state whose angles are the circular means of those of `states`."""
-        return self.pointing(states[0], self.phases(states).sum(axis=0))
+        phases = self.phases(states)
+        return self.pointing(states[0], phases.sum(axis=0) if weights is None else weights @ phases)
 
     def gathered(self, states: Matrix) -> Matrix:
         """`states` with each angle near its circular mean, so that plain moments hold."""

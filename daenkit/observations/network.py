@@ -11,7 +11,7 @@ import numpy as np
 from daenkit.base.arrays import Array, Generator, Matrix, Vector
 from daenkit.base.checks import ByVariable
 from daenkit.base.errors import IncompatibleError, InputError
-from daenkit.base.settings import Component, is_builtin, schema_of, setting
+from daenkit.base.settings import Component, is_builtin, late_value, schema_of, setting
 from daenkit.inputs.covariances import read_covariance
 from daenkit.inputs.times import Clock
 from daenkit.linalg.covariance import Covariance, Dense, Diagonal
@@ -36,6 +36,18 @@ class Network(Component, ABC):
         "Standard deviation of the errors: one number, one for each variable, or a list with one "
         "for each row of the operator. null takes the model's own.",
         above=0,
+    )
+    distribution: Literal["gaussian", "laplace", "student_t"] = setting(
+        "gaussian",
+        "That of the errors. pf, lnetf and rhf use its likelihood, and other filters its variance.",
+        late=True,
+    )
+    degrees: float = setting(
+        4.0,
+        "Degrees of freedom of student_t. With 2 or fewer it has no standard deviation.",
+        above=2,
+        at_most=1e6,
+        late=True,
     )
     variables: list[str] | str | None = setting(
         None, "The model's variables that are observed. null takes all of its fields.", late=True
@@ -92,9 +104,10 @@ class Network(Component, ABC):
         if own_key(self):  # It takes the place of the sampling, and of the keys that shape that.
             own = schema.keys() - schema_of(Network).keys() - {"indices"}
             unused = {"variables", *(() if self.measured or not is_builtin(type(self)) else own)}
-        unused -= {
-            name for name in ("places", "variables") if not getattr(schema.get(name), "late", 0)
-        }
+        if late_value(self, "distribution") != "student_t":
+            unused.add("degrees")
+        late = ("places", "variables", "degrees")
+        unused -= {name for name in late if not getattr(schema.get(name), "late", 0)}
         if self.covariance is not None:
             return unused | {"sigma", "correlation_length"}
         return unused if self.has_correlated_errors else unused | {"assume_diagonal"}

@@ -16,7 +16,7 @@ T = TypeVar("T")
 
 @dataclass(eq=False, slots=True)
 class Observation:
-    """y = H(x) + e with e ~ N(0, R). There may be no values at all; none is missing."""
+    """y = H(x) + e where e has the covariance R. There may be no values; none is missing."""
 
     values: Vector
     operator: Operator

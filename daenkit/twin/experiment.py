@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, cast
 
-from daenkit.assimilation.ensemble import EnsembleFilter
+from daenkit.assimilation.ensemble import EnsembleFilter, require_as_many
 from daenkit.assimilation.filter import Filter, ModelErrorFilter
 from daenkit.assimilation.frame import Frame
 from daenkit.assimilation.model_error import ModelError
@@ -25,6 +25,7 @@ from daenkit.models.model import Model, variables_of
 from daenkit.models.parameters import Parameter, parameters_of
 from daenkit.models.record import Record
 from daenkit.observations.correlated import CorrelatedErrors, require_dense_memory
+from daenkit.observations.distribution import Distribution
 from daenkit.observations.network import Network
 from daenkit.observations.scaled import ScaledNetwork, observed_angles
 from daenkit.observations.screening import Withholding
@@ -80,6 +81,7 @@ class Experiment(Component):
         model.check()
         self.obs.check(model)
         object.__setattr__(self, "truth", self.truth._spelt_out(model, self.obs))
+        Distribution.of(self.obs).check(self.obs)
         if (fixed := cycles_to_do(self.obs, model, self.prior)) and fixed != self.cycles:
             if self.cycles != DEFAULT_CYCLES:
                 log.warning("cycles=%d is overruled: %s has %d.", self.cycles, self.obs, fixed)
@@ -130,13 +132,8 @@ class Experiment(Component):
         self.prior.check(self.model)
         if earlier := self.prior.earlier:
             check_earlier(self, earlier)
-        members = self.prior.given_members(self.model)
-        count = self.filter.N_ens if isinstance(self.filter, EnsembleFilter) else None
-        if members is not None and count not in (None, len(members)):
-            raise IncompatibleError(
-                f"prior.ensemble holds {len(members)} members, and N_ens is {count}. "
-                f"Set N_ens={len(members)}."
-            )
+        if isinstance(self.filter, EnsembleFilter):
+            require_as_many(self.prior.given_members(self.model), self.filter.N_ens)
 
     def _check_estimate(self) -> None:
         if not (count := len(self.parameters)):

@@ -103,7 +103,9 @@ def _start(method: Filter, problem: Problem, at_once: bool = False) -> Belief:
             "prior.ensemble has no inverse. Drop those observations, or choose filter=enkf."
         )
     belief = method.first_guess(problem) if at_once else method.start(problem)
-    given, land = problem.first_members, problem.grid.land
+    # Only a filter that has weights can take particles over. The others start from their moments.
+    given = problem.first_members if problem.first_weights is None else None
+    land = problem.grid.land
     if given is not None and belief.members is not None and len(given) == len(belief.members):
         parameters = belief.members[:, given.shape[1] :]
         belief = belief.moved(belief.mean, np.hstack([given, parameters]))

@@ -17,6 +17,7 @@ from daenkit.base.errors import IncompatibleError
 from daenkit.base.streams import Purpose, stream
 from daenkit.linalg.covariance import Covariance
 from daenkit.models.model import variables_of
+from daenkit.observations.distribution import Distribution
 from daenkit.observations.file import FileNetwork, has_flags
 from daenkit.observations.observation import Observation
 from daenkit.observations.scaled import observed_angles
@@ -53,6 +54,7 @@ class World:
         self.experiment, self.repeat = experiment, repeat
         self._nature = stream(experiment.seed, Purpose.TRUTH, repeat)
         self._errors = stream(experiment.seed, Purpose.OBSERVATION_ERRORS, repeat)
+        self._distribution = Distribution.of(experiment.obs)
         has_truth = experiment.has_truth
         self._problem, self._variables = problem, variables_of(experiment.model)
         self._follow = experiment.truth.follower(problem.plain, self._nature) if has_truth else None
@@ -94,6 +96,7 @@ class World:
             if number < first:
                 continue
             truth = self._truth(self._follow, window) if self._follow else None
+            self._distribution.check(obs, observation.error)
             if truth is not None and not obs.measured:
                 observation = observation.with_values(self._observe(truth, observation, number))
             observation = obs.as_assumed(observation)
@@ -131,7 +134,7 @@ class World:
             self._was_outside = True
 
     def _observe(self, truth: Vector, instruments: Observation, cycle: int) -> Vector:
-        obs, noise = self.experiment.obs, instruments.error.sample(self._errors, 1)[0]
+        obs, noise = self.experiment.obs, self._distribution.draw(instruments.error, self._errors)
         if obs.sigma is None and obs.covariance is None:
             noise = self.experiment.model.default_noise_share * noise
         values = instruments.operator(truth) + noise

@@ -1,0 +1,2 @@
+# Rank histogram filter (Anderson)
+_target_: daenkit.RHF

@@ -1,0 +1,36 @@
+"""The rank histogram filter."""
+
+import numpy as np
+
+from daenkit.assimilation.belief import Ensemble
+from daenkit.assimilation.problem import Problem
+from daenkit.assimilation.rank_histogram import update_serially
+from daenkit.assimilation.serial import check_serial_cutoff, serial_neighbours
+from daenkit.assimilation.square_root import SquareRootFilter
+from daenkit.base.arrays import Matrix
+from daenkit.observations.distribution import Distribution
+from daenkit.observations.observation import Observation
+from daenkit.observations.reach import Cutoff, cutoff_setting
+
+
+class RHF(SquareRootFilter):
+    """Takes the observations one at a time, in random order, with no Gaussian prior for any."""
+
+    name = "rhf"
+
+    cutoff: Cutoff | None = cutoff_setting()
+
+    def check(self, problem: Problem) -> None:
+        super().check(problem)
+        if self.cutoff is not None:
+            check_serial_cutoff(self, self.cutoff, problem)
+
+    def departures(self, ensemble: Ensemble, observation: Observation, problem: Problem) -> Matrix:
+        z = observation.error.whiten(observation.operator(ensemble.members) - observation.values)
+        joint = np.ascontiguousarray(np.hstack([z, ensemble.anomalies]).T)
+        near = None
+        if self.cutoff is not None:
+            near = serial_neighbours(self, self.cutoff, observation, problem)
+        order = problem.rng.permutation(observation.size)
+        update_serially(joint, order, near, Distribution.of(problem.given_network))
+        return np.ascontiguousarray(joint[observation.size :].T)

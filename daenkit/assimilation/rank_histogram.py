@@ -4,6 +4,9 @@ An observation's members z are their misfits over its error's deviation, so that
 peaks at 0. Their prior puts 1 / (N + 1) evenly between each two neighbours, and as much in each of
 two Gaussian tails that have the members' variance. The k-th member moves to where the posterior's
 distribution function is k / (N + 1).
+
+Without tails, each gap has 1 / (N - 1) and the k-th member goes to (k - 1) / (N - 1). So the two
+outermost stay where they are, and the ensemble is left wider than the posterior.
 """
 
 import math
@@ -25,11 +28,12 @@ _GAUSSIAN, _LAPLACE = -1.0, -2.0
 
 
 def update_serially(
-    joint: Matrix, order: Array, near: Neighbours | None, errors: Distribution
+    joint: Matrix, order: Array, near: Neighbours | None, errors: Distribution, tails_from: float
 ) -> None:
     """Assimilate, in place, the observations whose members z are the first rows of `joint`.
 
-    Each one's increments are regressed on the rows `near` it, or on all rows.
+    Each one's increments are regressed on the rows `near` it, or on all rows. Its prior has tails
+    if the spread of its z is at least `tails_from`.
     """
     degrees = {"gaussian": _GAUSSIAN, "laplace": _LAPLACE}.get(errors.name, errors.degrees)
     edge = -float(ndtri(1 / (joint.shape[1] + 1)))
@@ -43,7 +47,7 @@ def update_serially(
             members, moved = z[ranks], np.empty(len(z))
             nodes = _nodes(members[0], members[-1], spread, edge, _PEAK, _TAIL)
             nodes.sort()
-            moved[ranks] = _quantiles(members, nodes, spread, edge, degrees)
+            moved[ranks] = _quantiles(members, nodes, spread, edge, degrees, spread >= tails_from)
             _regress(joint, z, moved, *(everything if near is None else near.row(j)))
 
 
@@ -97,8 +101,8 @@ def _nodes(low: float, high: float, s: float, edge: float, peak: Vector, tail: V
 
 
 @kernel
-def _quantiles(members: Vector, nodes: Vector, s: float, edge: float, degrees: float) -> Vector:
-    """The posterior's quantiles k / (N + 1), from sorted `members` and `nodes`."""
+def _quantiles(members: Vector, nodes: Vector, s: float, edge: float, degrees: float, tails: bool) -> Vector:
+    """The members' new places, from sorted `members` and `nodes`."""
     N, count = len(members), len(members) + len(nodes) - 1
     ends, levels = np.empty(count + 1), np.empty(count)
     slopes, masses = np.empty(count), np.empty(count)
@@ -118,7 +122,7 @@ def _quantiles(members: Vector, nodes: Vector, s: float, edge: float, degrees: f
             centre = members[0] + edge * s if below == 0 else members[-1] - edge * s
             left, right = left - ((a - centre) / s) ** 2 / 2, right - ((b - centre) / s) ** 2 / 2
             bulge += ((b - a) / s) ** 2 / 8
-            share = (N + 1) * (b - a) / (s * math.sqrt(2 * math.pi))
+            share = tails * (N + 1) * (b - a) / (s * math.sqrt(2 * math.pi))
         slopes[cell] = right - left
         drop = max(abs(right - left), 1e-12)
         masses[cell] = share * -math.expm1(-drop) / drop
@@ -132,7 +136,10 @@ def _quantiles(members: Vector, nodes: Vector, s: float, edge: float, degrees: f
         total += masses[cell]
     quantiles, cell, passed = np.empty(N), 0, 0.0
     for k in range(N):
-        wanted = total * (k + 1) / (N + 1)
+        if not tails and k in (0, N - 1):
+            quantiles[k] = members[k]
+            continue
+        wanted = total * ((k + 1) / (N + 1) if tails else k / (N - 1))
         while passed + masses[cell] < wanted and cell < count - 1:
             passed += masses[cell]
             cell += 1

@@ -62,7 +62,7 @@ def add_ranks(members: Matrix, truth: Vector, histogram: Array, cycle: int) -> N
 def weighted_crps(
     values: Matrix, order: Array, weights: Vector, truth: Vector
 ) -> tuple[float, float]:
-    """The means of E|x - t| and of E|x - x'| / 2 over rows (variable, member) that `order` sorts."""
+    """The means of E|x - t| and E|x - x'| / 2 over rows (variable, member), sorted by `order`."""
     distance = pairs = 0.0
     for j in range(len(truth)):
         below = 0.0

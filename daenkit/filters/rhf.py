@@ -8,6 +8,7 @@ from daenkit.assimilation.rank_histogram import update_serially
 from daenkit.assimilation.serial import check_serial_cutoff, serial_neighbours
 from daenkit.assimilation.square_root import SquareRootFilter
 from daenkit.base.arrays import Matrix
+from daenkit.base.settings import setting
 from daenkit.observations.distribution import Distribution
 from daenkit.observations.observation import Observation
 from daenkit.observations.reach import Cutoff, cutoff_setting
@@ -19,6 +20,11 @@ class RHF(SquareRootFilter):
     name = "rhf"
 
     cutoff: Cutoff | None = cutoff_setting()
+    tails: bool | None = setting(
+        None,
+        "Whether the prior reaches beyond the outermost members, as Anderson's does. null gives "
+        "it tails only for an observation whose error is smaller than the members' spread.",
+    )
 
     def check(self, problem: Problem) -> None:
         super().check(problem)
@@ -32,5 +38,6 @@ class RHF(SquareRootFilter):
         if self.cutoff is not None:
             near = serial_neighbours(self, self.cutoff, observation, problem)
         order = problem.rng.permutation(observation.size)
-        update_serially(joint, order, near, Distribution.of(problem.given_network))
+        tails_from = {True: 0.0, None: 1.0, False: np.inf}[self.tails]
+        update_serially(joint, order, near, Distribution.of(problem.given_network), tails_from)
         return np.ascontiguousarray(joint[observation.size :].T)

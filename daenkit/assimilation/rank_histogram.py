@@ -101,7 +101,9 @@ def _nodes(low: float, high: float, s: float, edge: float, peak: Vector, tail: V
 
 
 @kernel
-def _quantiles(members: Vector, nodes: Vector, s: float, edge: float, degrees: float, tails: bool) -> Vector:
+def _quantiles(
+    members: Vector, nodes: Vector, s: float, edge: float, degrees: float, tails: bool
+) -> Vector:
     """The members' new places, from sorted `members` and `nodes`."""
     N, count = len(members), len(members) + len(nodes) - 1
     ends, levels = np.empty(count + 1), np.empty(count)

@@ -29,6 +29,9 @@ class LNETF(SquareRootFilter):
     vague_limits = 1e4, 1e12  # Hardly a member falls near the data.
 
     cutoff: Cutoff | None = cutoff_setting("null takes the model's own, or none without a grid.")
+    rotate: bool = setting(
+        True, "Mix the analysis anomalies by a random rotation. Without it, a few members stray."
+    )
     error_inflation: float | None = setting(
         None,
         "Divides the innovations, to even out the weights. null tempers each column's likelihood "

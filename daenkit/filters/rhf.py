@@ -13,6 +13,9 @@ from daenkit.observations.distribution import Distribution
 from daenkit.observations.observation import Observation
 from daenkit.observations.reach import Cutoff, cutoff_setting
 
+_SHARP = 3.0
+"""The members' spread over the error, from which two that stayed behind would swamp the rest."""
+
 
 class RHF(SquareRootFilter):
     """Takes the observations one at a time, in random order, with no Gaussian prior for any."""
@@ -23,7 +26,7 @@ class RHF(SquareRootFilter):
     tails: bool | None = setting(
         None,
         "Whether the prior reaches beyond the outermost members, as Anderson's does. null gives "
-        "it tails only for an observation whose error is smaller than the members' spread.",
+        f"it tails only where their spread exceeds {_SHARP:g} times the observation's error.",
     )
 
     def check(self, problem: Problem) -> None:
@@ -38,6 +41,6 @@ class RHF(SquareRootFilter):
         if self.cutoff is not None:
             near = serial_neighbours(self, self.cutoff, observation, problem)
         order = problem.rng.permutation(observation.size)
-        tails_from = {True: 0.0, None: 1.0, False: np.inf}[self.tails]
+        tails_from = {True: 0.0, None: _SHARP, False: np.inf}[self.tails]
         update_serially(joint, order, near, Distribution.of(problem.given_network), tails_from)
         return np.ascontiguousarray(joint[observation.size :].T)

@@ -5,13 +5,15 @@ from functools import cached_property
 import numpy as np
 
 from daenkit.base.arrays import Generator, Matrix, Vector
-from daenkit.base.kernels import kernel
+from daenkit.base.kernels import inline_kernel, kernel
 from daenkit.base.settings import is_builtin, setting
 from daenkit.models.grid import Grid
 from daenkit.models.model import Model
 from daenkit.models.variables import Variable
 
 _SPIN_UP_TIME = 50.0
+
+Point = tuple[float, float, float]
 
 
 class Lorenz63(Model):
@@ -33,7 +35,7 @@ class Lorenz63(Model):
         return [Variable("x"), Variable("y"), Variable("z")]
 
     def advance(self, states: Matrix, time: float, steps: int) -> Matrix:
-        return _integrate(states, False, self.sigma, self.rho, self.b, self.dt, steps)
+        return _integrate_side_by_side(states, self.sigma, self.rho, self.b, self.dt, steps)
 
     def _advance_each(
         self, states: Matrix, values: dict[str, Vector], time: float, steps: int
@@ -88,6 +90,38 @@ def _integrate(
             for j in range(3):
                 start[i, j] = stage[i, j] = end[i, j]
     return end
+
+
+@kernel
+def _integrate_side_by_side(
+    states: Matrix, sigma: float, rho: float, b: float, dt: float, steps: int
+) -> Matrix:
+    """The bits of `_integrate`, with the members along the axis that vectorises."""
+    N = len(states)
+    xs, ys, zs, result = np.empty(N), np.empty(N), np.empty(N), np.empty((N, 3))
+    for i in range(N):
+        xs[i], ys[i], zs[i] = states[i, 0], states[i, 1], states[i, 2]
+    for _ in range(steps):
+        for i in range(N):
+            start = xs[i], ys[i], zs[i]
+            stage, end = _stage(start, start, start, sigma, rho, b, 1 / 6 * dt, 0.5 * dt)
+            stage, end = _stage(start, stage, end, sigma, rho, b, 1 / 3 * dt, 0.5 * dt)
+            stage, end = _stage(start, stage, end, sigma, rho, b, 1 / 3 * dt, dt)
+            xs[i], ys[i], zs[i] = _stage(start, stage, end, sigma, rho, b, 1 / 6 * dt, 0.0)[1]
+    for i in range(N):
+        result[i, 0], result[i, 1], result[i, 2] = xs[i], ys[i], zs[i]
+    return result
+
+
+@inline_kernel
+def _stage(
+    start: Point, at: Point, end: Point, sigma: float, rho: float, b: float, h: float, lead: float
+) -> tuple[Point, Point]:
+    """`start` plus `lead` times the rates `at` this stage, and `end` plus `h` times them."""
+    x, y, z = at
+    u, v, w = sigma * (y - x), rho * x - y - x * z, x * y - b * z
+    following = start[0] + lead * u, start[1] + lead * v, start[2] + lead * w
+    return following, (end[0] + h * u, end[1] + h * v, end[2] + h * w)
 
 
 @kernel

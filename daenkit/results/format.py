@@ -109,6 +109,7 @@ VARIABLES = {
     "forecast_skill": Variable(("repeat", "lead"), "lead_rmse over the mean of rmse_reference"),
     "saved_cycle": Variable(("saved_cycle",), "the cycle, from 0, of each ensemble", "<i8"),
     "ensemble": Variable(("repeat", "saved_cycle", "member", "state"), "analysis members"),
+    "weights": Variable(("repeat", "saved_cycle", "member"), "their weights, which sum to 1"),
     "basis": Variable(("state", "rank"), "basis of the subspace; orthonormal in scaled units"),
     "subspace_mean": Variable(("state",), "the offset of the fixed centering"),
     "subspace_eigenvalues": Variable(("mode",), "leading eigenvalues of the state covariance"),

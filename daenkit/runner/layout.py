@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from daenkit.assimilation.particles import weights_of
 from daenkit.base.machine import in_units
 from daenkit.base.running_code import OWN_CODE
 from daenkit.base.settings import late_value
@@ -112,7 +113,7 @@ def _streamed(
         # A fair ranking needs the innovations, whether or not the fields are wanted.
         names += REJECTED_FIELDS if experiment.save.fields else ["rejected_innovation"]
     if sizes["member"] and experiment.save.ensemble_cycles(experiment.cycles):
-        names += ["ensemble"]
+        names += ["ensemble", *["weights"] * (weights_of(start) is not None)]
     elif not sizes["member"] and experiment.save.ensembles not in ("last", "none"):
         log.warning("save.ensembles has no effect: %s has no members.", experiment.filter)
     if experiment.parameters:

@@ -5,8 +5,10 @@ from typing import cast
 import numpy as np
 
 from daenkit.assimilation.frame import Restated
+from daenkit.assimilation.particles import Particles
 from daenkit.base.arrays import Array
 from daenkit.base.settings import late_value
+from daenkit.filters.pf import ParticleFilter
 from daenkit.models.model import variables_of
 from daenkit.observations.file import FileNetwork, has_flags
 from daenkit.observations.observation import Observation
@@ -23,7 +25,7 @@ from daenkit.runner.layout import (
 from daenkit.runner.smoothed import SmoothedRecorder
 from daenkit.twin.loop import Cycle, restated
 from daenkit.twin.scorer import Scorer
-from daenkit.twin.status import Verdict, judge, judge_parameter, judge_rejections
+from daenkit.twin.status import Verdict, judge, judge_collapse, judge_parameter, judge_rejections
 
 _BLOCK_NUMBERS = 1 << 14
 _LONGEST_BLOCK = 64
@@ -81,6 +83,8 @@ class Recorder:
         if number in self._saved:
             place = (self.repeat, self._saved.index(number))
             self.draft.write("ensemble", place, cycle.analysis.members)
+            if "weights" in self.draft:
+                self.draft.write("weights", place, cast(Particles, cycle.analysis).weights)
             if "parameter_ensemble" in self.draft:
                 members = cast(Restated, cycle.analysis).parameter_members
                 self.draft.write("parameter_ensemble", place, members)
@@ -112,7 +116,7 @@ class Recorder:
         for name in (*scorer.names, *self._fields, *(f"variable_{k}" for k in self._by_variable)):
             draft.blank(name, self.repeat, self.done)
         reached = range(self._saved.start, self.done, self._saved.step)
-        for name in filter(draft.__contains__, ("ensemble", "parameter_ensemble")):
+        for name in filter(draft.__contains__, ("ensemble", "parameter_ensemble", "weights")):
             draft.blank(name, self.repeat, len(reached))
         for name, values in scorer.variable_means().items():
             if name in self._by_variable:
@@ -143,6 +147,8 @@ class Recorder:
         }
         has_climate = experiment.model.climate_cycles > 0
         verdicts = [judge(scorer.means(), scorer.means(later_half=True), has_climate, each)]
+        if isinstance(experiment.filter, ParticleFilter):
+            verdicts.append(judge_collapse(scorer.means(), scorer.means(later_half=True)))
         if late_value(experiment.obs, "reject"):
             means, obs = scorer.means(later_half=True), experiment.obs
             cycles = experiment.cycles - (experiment.first_scored + experiment.cycles) // 2

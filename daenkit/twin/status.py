@@ -9,6 +9,7 @@ log = logging.getLogger(__name__)
 
 LOST_INNOVATION_RATIO = 10.0
 MOST_REJECTED = 0.25
+MOST_COLLAPSED = 0.1
 
 Means = dict[str, float]
 
@@ -48,6 +49,21 @@ def judge_rejections(rejected: float, assimilated: float) -> Verdict:
         share = rejected / (rejected + assimilated)
         reason = f"obs.reject dropped {share:.0%} of the observations in the later half"
         return Verdict("diverged", reason)
+    return Verdict("ok")
+
+
+def judge_collapse(whole: Means, later_half: Means) -> Verdict:
+    """One particle is no distribution, however near the truth it lies."""
+    if whole["collapsed"] > 0:
+        log.warning(
+            "the particles collapsed onto one in some scored cycles, which the trace `collapsed` "
+            "marks. Their spread there means nothing. Raise N_ens, filter.jitter or beta, or for "
+            "many observations choose filter=lnetf."
+        )
+    for span, means in (("scored cycles", whole), ("later half", later_half)):
+        if (share := means["collapsed"]) > MOST_COLLAPSED:
+            reason = f"the particles collapsed onto one in {share:.0%} of the {span}"
+            return Verdict("overconfident", reason)
     return Verdict("ok")
 
 

@@ -10,6 +10,7 @@ from daenkit.assimilation.verification import add_weighted_ranks, weighted_crps
 from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.base.kernels import summing_kernel
 from daenkit.linalg.covariance import LowRank
+from daenkit.linalg.dense import square_root
 from daenkit.observations.operators import Operator, Selection
 
 
@@ -32,7 +33,7 @@ class Particles(Ensemble):
 
     @property
     def covariance(self) -> LowRank:
-        return LowRank(self.anomalies * np.sqrt(self.weights / self._divisor)[:, None])
+        return compact(self.anomalies * np.sqrt(self.weights / self._divisor)[:, None])
 
     def predict(self, operator: Operator) -> tuple[Vector, Vector]:
         if isinstance(operator, Selection):
@@ -47,7 +48,7 @@ class Particles(Ensemble):
     def verify(self, truth: Vector, histogram: Array, cycle: int) -> tuple[float, float]:
         values = self.members.T[: len(truth)].copy()
         add_weighted_ranks(values, self.weights, truth, histogram, cycle)
-        distance, pairs = weighted_crps(values, values.argsort(), self.weights, truth)
+        distance, pairs = weighted_crps(values, self.weights, truth)
         return distance - pairs, distance - pairs / self._divisor
 
     def _marginals(self, indices: Array) -> "Particles":
@@ -64,6 +65,12 @@ class Particles(Ensemble):
 def weights_of(belief: Belief) -> Vector | None:
     """None if its members, if it has any, count equally."""
     return belief.weights if isinstance(belief, Particles) else None
+
+
+def compact(factor: Matrix) -> LowRank:
+    """F'F, held so that a draw does not cost a random number for each of many particles."""
+    is_tall = len(factor) > 2 * factor.shape[1]
+    return LowRank(square_root(factor.T.dot(factor)) if is_tall else factor)
 
 
 def normalised(log_weights: Vector) -> Vector:

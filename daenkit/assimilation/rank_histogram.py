@@ -33,7 +33,7 @@ def update_serially(
     """Assimilate, in place, the observations whose members z are the first rows of `joint`.
 
     Each one's increments are regressed on the rows `near` it, or on all rows. Its prior has tails
-    if the spread of its z is at least `tails_from`.
+    if the spread of its z, or the distance from 0 to their range, is at least `tails_from`.
     """
     degrees = {"gaussian": _GAUSSIAN, "laplace": _LAPLACE}.get(errors.name, errors.degrees)
     edge = -float(ndtri(1 / (joint.shape[1] + 1)))
@@ -47,7 +47,8 @@ def update_serially(
             members, moved = z[ranks], np.empty(len(z))
             nodes = _nodes(members[0], members[-1], spread, edge, _PEAK, _TAIL)
             nodes.sort()
-            moved[ranks] = _quantiles(members, nodes, spread, edge, degrees, spread >= tails_from)
+            tails = max(spread, members[0], -members[-1]) >= tails_from
+            moved[ranks] = _quantiles(members, nodes, spread, edge, degrees, tails)
             _regress(joint, z, moved, *(everything if near is None else near.row(j)))
 
 
@@ -82,7 +83,7 @@ def _regress(joint: Matrix, z: Vector, moved: Vector, rows: Array, tapers: Vecto
 @kernel
 def _nodes(low: float, high: float, s: float, edge: float, peak: Vector, tail: Vector) -> Vector:
     """Points, in no order, between which the posterior's logarithm is nearly straight."""
-    count, nodes = len(peak), np.empty(len(peak) + 6 * len(tail))
+    count, nodes = len(peak), np.empty(len(peak) + 7 * len(tail))
     for k in range(count):
         nodes[k] = peak[k]
     # Data beyond the members draw the posterior into a tail, at most as far as a Gaussian error.
@@ -96,7 +97,8 @@ def _nodes(low: float, high: float, s: float, edge: float, peak: Vector, tail: V
             share = 0.5 * t / tail[-1]
             nodes[count], nodes[count + 1] = centre - width * t, centre + width * t
             nodes[count + 2], nodes[count + 3] = nearest * share, nearest * (1 - share)
-            count += 4
+            nodes[count + 4] = nearest + 1.5 * t / math.copysign(1 + abs(nearest), nearest)
+            count += 5
     return nodes[:count]
 
 

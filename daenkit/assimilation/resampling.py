@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from daenkit.assimilation.particles import Particles
+from daenkit.assimilation.particles import Particles, compact
 from daenkit.assimilation.problem import Problem
 from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.base.kernels import kernel
 from daenkit.linalg.covariance import LowRank
-from daenkit.linalg.dense import square_root
 
 _NO_WEIGHT = 1e-10
 _ONE_PARTICLE = 1.5
@@ -34,7 +33,7 @@ def kernel_covariance(particles: Particles, width: float, problem: Problem) -> L
     F = (members - w.dot(members)) * (width * np.sqrt(w / (1 - w.dot(w))))[:, None]
     if (land := problem.grid.land) is not None:
         F[:, land] = 0.0
-    return LowRank(square_root(F.T.dot(F)) if len(F) > 2 * F.shape[1] else F)
+    return compact(F)
 
 
 def resampled(particles: Particles, jitter: float, problem: Problem) -> Matrix:

@@ -58,15 +58,27 @@ def add_ranks(members: Matrix, truth: Vector, histogram: Array, cycle: int) -> N
         histogram[below[j] + (int((equal[j] + 1) * _lot(cycle, j)) if equal[j] else 0)] += 1
 
 
+def weighted_crps(values: Matrix, weights: Vector, truth: Vector) -> tuple[float, float]:
+    """The means of E|x - t| and of E|x - x'| / 2, over the rows (variable, member)."""
+    # Each gap carries its member's number in its last bits, as sorting is far quicker than argsort.
+    gaps, mask = values - truth[:, None], (1 << len(weights).bit_length()) - 1
+    order = gaps.view(np.int64)
+    order &= ~mask
+    order |= np.arange(len(weights))
+    gaps.sort()
+    order &= mask
+    return _weighted_crps(values, order, weights, truth)
+
+
 @summing_kernel
-def weighted_crps(
+def _weighted_crps(
     values: Matrix, order: Array, weights: Vector, truth: Vector
 ) -> tuple[float, float]:
-    """The means of E|x - t| and E|x - x'| / 2 over rows (variable, member), sorted by `order`."""
     distance = pairs = 0.0
     for j in range(len(truth)):
         below = 0.0
-        for i in order[j]:
+        for k in range(len(weights)):
+            i = min(order[j, k], len(weights) - 1)  # Sorting may change the bits of a NaN.
             gap = weights[i] * (values[j, i] - truth[j])
             distance += abs(gap)
             pairs += (2 * below + weights[i] - 1) * gap

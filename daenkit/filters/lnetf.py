@@ -3,11 +3,12 @@
 import numpy as np
 
 from daenkit.assimilation.belief import Ensemble
-from daenkit.assimilation.likelihood import misfits
+from daenkit.assimilation.likelihood import whitened_misfits
 from daenkit.assimilation.nonlinear_transform import equalised, tempered_weights
 from daenkit.assimilation.problem import Problem
 from daenkit.assimilation.square_root import SquareRootFilter, require_independent_errors
 from daenkit.base.arrays import Matrix
+from daenkit.base.errors import IncompatibleError
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import setting, with_settings
 from daenkit.models.model import Model
@@ -50,6 +51,11 @@ class LNETF(SquareRootFilter):
             return
         problem.grid.require_spatial("filter.cutoff", "Leave it out.")
         require_independent_errors(f"{self} with a cutoff", problem)
+        if problem.parameter_count:
+            raise IncompatibleError(
+                f"{self} weighs its members place by place, and a parameter has no place, so it "
+                "cannot estimate one on a grid. Choose filter=letkf, or filter=rhf."
+            )
         m = problem.obs.capacity(problem.model)
         subject = f"{self} with {m} observations and filter.cutoff={cutoff_text(self.cutoff)}"
         require_memory(3 * m * points_within(problem.grid, self.cutoff), subject, "Lower it.")
@@ -57,26 +63,25 @@ class LNETF(SquareRootFilter):
     def departures(self, ensemble: Ensemble, observation: Observation, problem: Problem) -> Matrix:
         grid, A, N = problem.grid, ensemble.anomalies.T, len(ensemble.members)
         errors, out = Distribution.of(problem.given_network), np.empty(A.shape)
-        z = observation.error.whiten(misfits(ensemble.members, observation, problem)).T.copy()
+        z = whitened_misfits(ensemble.members, observation, problem)
         if not np.isfinite(z).all():
             raise np.linalg.LinAlgError("the observations have no finite likelihood")
         z /= self.error_inflation or 1.0
-        local = 0
+        local, enough = 0, min(_LEAST_SIZE, _LEAST_SHARE * N)
+        least = 1.0 if self.error_inflation else enough
         if (cutoff := self.cutoff) is not None:
             near = observation.remember(
                 ("lnetf", str(cutoff)), lambda: self._localise(observation, problem, cutoff)
             )
-            local, weights = grid.field_size, self._weights(_local_sums(z, near, errors))
+            local, weights = grid.field_size, tempered_weights(_local_sums(z, near, errors), least)
             columns = A[:local].reshape(grid.layers, -1, N).swapaxes(0, 1)
             out[:local] = equalised(columns, weights).swapaxes(0, 1).reshape(-1, N)
         if local < len(A):
-            weights = self._weights(errors.log_density(z).sum(axis=0, keepdims=True))
+            # What is off the grid meets all the data, for which error_inflation was not chosen.
+            sums = errors.log_density(z).sum(axis=0, keepdims=True)
+            weights = tempered_weights(sums, enough if local else least)
             out[local:] = equalised(A[None, local:], weights)[0]
         return np.ascontiguousarray(out.T)
-
-    def _weights(self, log_likelihoods: Matrix) -> Matrix:
-        least = min(_LEAST_SIZE, _LEAST_SHARE * log_likelihoods.shape[1])
-        return tempered_weights(log_likelihoods, 1.0 if self.error_inflation else least)
 
     def _localise(self, observation: Observation, problem: Problem, cutoff: Cutoff) -> Neighbours:
         require_independent_errors(f"{self} with a cutoff", problem, observation)

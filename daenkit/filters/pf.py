@@ -5,6 +5,7 @@ from typing import Literal, cast
 
 import numpy as np
 
+from daenkit.assimilation.adjustments import adjustment
 from daenkit.assimilation.ensemble import first_members, require_as_many, require_members
 from daenkit.assimilation.filter import ModelErrorFilter
 from daenkit.assimilation.likelihood import log_likelihoods, misfits
@@ -21,7 +22,7 @@ from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import setting
-from daenkit.linalg.covariance import Covariance, LowRankPlus
+from daenkit.linalg.covariance import Covariance, Diagonal, LowRankPlus
 from daenkit.linalg.dense import cholesky, cholesky_solve, lower_solve
 from daenkit.observations.distribution import Distribution
 from daenkit.observations.observation import Observation
@@ -71,6 +72,8 @@ class ParticleFilter(ModelErrorFilter):
         at_least=0,
         at_most=100,
     )
+    adaptive_inflation: bool = adjustment("adaptive_inflation")
+    adaptive_step: float = adjustment("adaptive_step")
 
     def unused(self) -> set[str]:
         idle = {"proposal_noise": self.proposal != "optimal", "jitter": not self.resample_below}
@@ -105,21 +108,21 @@ class ParticleFilter(ModelErrorFilter):
         require_memory(3 * m * (size + m), f"{subject} with {m} observations", way_out)
 
     def start(self, problem: Problem) -> Particles:
-        members, weights = first_members(problem, self.N_ens), self._equal_weights
-        given, theirs = problem.first_members, problem.first_weights
-        if given is not None and theirs is not None:
-            if len(theirs) == self.N_ens:
-                weights = theirs
-            else:
-                given = given[systematic(theirs, self.N_ens, problem.rng.random())]
-            members[:, : given.shape[1]] = given
-        return Particles(members, weights=weights)
+        given, weights, N = problem.first_members, problem.first_weights, self.N_ens
+        if given is None or (weights is None and len(given) != N):
+            return Particles(first_members(problem, N), weights=self._equal_weights)
+        if weights is not None and len(given) != N:
+            given, weights = given[systematic(weights, N, problem.rng.random())], None
+        prior, lacking = problem.initial, slice(given.shape[1], None)
+        parameters = prior.mean[lacking] + Diagonal(prior.variance[lacking]).sample(problem.rng, N)
+        members = np.hstack([given, parameters])
+        return Particles(members, weights=self._equal_weights if weights is None else weights)
 
     def forecast(self, belief: Particles, window: Window, problem: Problem) -> Particles:
-        members, weights = belief.members, belief.weights
         if belief.effective_size <= self.resample_below * self.N_ens:
-            members, weights = resampled(belief, self.jitter, problem), self._equal_weights
-        centres = problem.advance(members, window)
+            equal = Particles(resampled(belief, self.jitter, problem), weights=self._equal_weights)
+            belief = cast(Particles, problem.confined(equal))
+        centres, weights = problem.advance(belief.members, window), belief.weights
         Q = problem.model_error(self.beta, window.steps)
         if self.proposal == "optimal":
             Q = self._widened(Q, centres, weights, problem)
@@ -178,7 +181,7 @@ def _drawn_given_the_data(
     H, R, Q = cast(LinearOperator, observation.operator), observation.error, forecast.Q
     HQ = Q.apply(H.weights.toarray())
     L = cholesky(R.add_to(H(HQ)))
-    d = misfits(forecast.centres, observation, problem)
+    d = misfits(forecast.centres, observation, problem).T
     # Drawn afresh, since bounds may have clipped the forecast's own draws.
     q, e = Q.sample(problem.rng, len(d)), R.sample(problem.rng, len(d))
     members = forecast.centres + q + cholesky_solve(L, d - H(q) - e).dot(HQ)

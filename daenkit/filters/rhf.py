@@ -14,7 +14,7 @@ from daenkit.observations.observation import Observation
 from daenkit.observations.reach import Cutoff, cutoff_setting
 
 _SHARP = 3.0
-"""The members' spread over the error, from which two that stayed behind would swamp the rest."""
+"""In errors: from this spread or distance on, members without tails cannot follow the data."""
 
 
 class RHF(SquareRootFilter):
@@ -26,8 +26,14 @@ class RHF(SquareRootFilter):
     tails: bool | None = setting(
         None,
         "Whether the prior reaches beyond the outermost members, as Anderson's does. null gives "
-        f"it tails only where their spread exceeds {_SHARP:g} times the observation's error.",
+        f"it tails where their spread, or the observation's distance from them, exceeds {_SHARP:g} "
+        "of its errors, and everywhere if parameters are estimated.",
     )
+
+    @property
+    def in_two_stages(self) -> bool:
+        """That takes the analysis to be linear in the data."""
+        return False
 
     def check(self, problem: Problem) -> None:
         super().check(problem)
@@ -41,6 +47,7 @@ class RHF(SquareRootFilter):
         if self.cutoff is not None:
             near = serial_neighbours(self, self.cutoff, observation, problem)
         order = problem.rng.permutation(observation.size)
-        tails_from = {True: 0.0, None: _SHARP, False: np.inf}[self.tails]
+        usual = 0.0 if problem.parameter_count else _SHARP
+        tails_from = {True: 0.0, None: usual, False: np.inf}[self.tails]
         update_serially(joint, order, near, Distribution.of(problem.given_network), tails_from)
         return np.ascontiguousarray(joint[observation.size :].T)

@@ -25,6 +25,8 @@ EXACT = {
     "cg_vkf",
 }
 OWN_COVARIANCE = {"free", "climatology", "var3d", "var4d", "hybrid", "oi"}
+NON_GAUSSIAN = {"pf": {"N_ens": 20_000}, "rhf": {"tails": True}}
+TOO_FEW_MEMBERS = {"lnetf"}  # For data this sharp. Its own tests give it a full Q.
 
 
 def kalman(experiment, Q_of_gap):
@@ -40,11 +42,13 @@ def kalman(experiment, Q_of_gap):
     return np.moveaxis(found, 1, 0)
 
 
-@pytest.mark.parametrize("name", sorted(set(FILTERS) - OWN_COVARIANCE))
+@pytest.mark.parametrize("name", sorted(set(FILTERS) - OWN_COVARIANCE - TOO_FEW_MEMBERS))
 def test_every_filter_with_a_full_q_is_the_kalman_filter(name):
     method = configured(f"model=linear filter={name} beta=1 r=4 N_ens=500").filter
     if name == "letkf":
         method = dataclasses.replace(method, cutoff=1e6, N_ens=120)
+    if name in NON_GAUSSIAN:
+        method = dataclasses.replace(method, **NON_GAUSSIAN[name])
     error = dk.ModelError(covariance=Q.tolist())
     if name == "spectral_enkf":  # It takes the covariance to be the same at every place.
         error = dk.ModelError(covariance=[0.4] * 4)

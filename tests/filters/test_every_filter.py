@@ -22,20 +22,22 @@ from support import FILTERS, MODELS, ROOT, analyses, configured, observation_of,
 
 SMALL = "model=linear model.size=12 obs.stride=3 r=6 N_ens=10 cycles=6"
 BLIND = {"free", "climatology"}
+WEIGHING = {"lnetf", "pf"}  # Their mean cannot leave the members' range to reach sharp data.
 KRYLOV = {"cg_enkf", "cg_vkf", "lbfgs_enkf"}
 REDUCED = {"reduced_ekf", "reduced_enkf", "reduced_kf", "reduced_rts", "reduced_ukf", "rokf"}
 
 NEED_LINEARITY = {"kf", "modal_kf", "reduced_kf"}
 NEED_A_GRID = {"letkf", "spectral_enkf"}
 NEED_AN_INVERTIBLE_Q = KRYLOV | REDUCED
-NEED_INDEPENDENT_ERRORS = {"letkf"}
-NEED_TWO_MEMBERS = {"poenkf"}  # And every EnsembleFilter.
+NEED_INDEPENDENT_ERRORS = {"letkf", "lnetf"}
+NEED_TWO_MEMBERS = {"pf", "poenkf"}  # And every EnsembleFilter.
 LOSE_TINY_ERRORS = KRYLOV | REDUCED | {"ienks"}
 LOSE_TINY_REPEATED_ERRORS = LOSE_TINY_ERRORS | {
     *("coffee", "denkf", "eakf", "ekf", "etkf", "kf"),
     *("letkf", "modal_kf", "poenkf", "rrsqrt", "spectral_enkf", "var3d"),
     *("enkf_n", "hybrid", "oi"),
     *("enks", "var4d"),
+    *("pf", "rhf"),
 }
 
 NONLINEAR_MODELS = {
@@ -170,7 +172,9 @@ def test_a_cycle_without_observations_keeps_the_mean_and_the_spread(name, empty)
 def test_observations_at_time_zero_are_assimilated_without_a_forecast(name):
     first = next(dk.assimilate(on(Gappy(indices=[7], sigma=0.01, first_step=0), name)))
     assert first.datum.window.steps == 0
-    if name not in BLIND:
+    if name in WEIGHING:
+        assert abs(first.analysis.mean[7] - np.sin(7)) < abs(first.forecast.mean[7] - np.sin(7))
+    elif name not in BLIND:
         assert first.analysis.mean[7] == pytest.approx(np.sin(7), abs=0.05)
 
 
@@ -305,5 +309,5 @@ def test_errors_spanning_many_orders_of_magnitude_give_the_right_answer_or_a_nam
         return
     sharp = analysis(1e-9)
     assert_allclose(sharp.mean, analysis(1e-4).mean, atol=2e-3)
-    if name not in BLIND:
+    if name not in BLIND | WEIGHING:
         assert_allclose(sharp.mean[indices[:2]], 0.3 if is_repeated else [0.2, 0.4], atol=1e-6)

@@ -56,3 +56,9 @@ def test_the_defaults_track_the_truth_better_than_the_data_do(name, tmp_path):
     result = dk.run(experiment, tmp_path)
     assert list(result.status) == ["ok"]
     assert result.per_repeat["mean_rmse"][0] < 0.6 * experiment.obs.sigma
+
+
+def test_lorenz63_gives_members_side_by_side_the_bits_of_one_alone():
+    model, states = Lorenz63(), np.random.default_rng(0).normal(0, 5, (37, 3))
+    alone = [model.tangent(state, np.empty((0, 3)), 0.0, 200)[0] for state in states]
+    assert np.array_equal(model.advance(states, 0.0, 200), alone)

@@ -16,6 +16,7 @@ PRIORS = {"push": {"mean": 0.0, "sigma": 2.0}, "idle": {"mean": 3.0, "sigma": 0.
 ESTIMATING = sorted(
     set(FILTERS) - {"kf", "modal_kf", "reduced_kf", "var3d", "var4d", "oi", "free", "climatology"}
 )
+BY_CHANCE = {"lnetf", "pf", "rhf"}  # Sampling moves an idle parameter; see their own tests.
 
 
 def pushed(x, t, dt, push=1.0, idle=0.0):
@@ -53,7 +54,7 @@ def test_a_parameter_that_enters_linearly_gets_the_kalman_estimate(name, drift):
     assert_allclose(last.parameter_variance, [variance, 0.25], rtol=1e-4)
 
 
-@pytest.mark.parametrize("name", ESTIMATING)
+@pytest.mark.parametrize("name", [name for name in ESTIMATING if name not in BY_CHANCE])
 def test_every_filter_finds_a_parameter_and_leaves_one_without_effect_alone(name):
     last, mean, variance = joint_kalman(twin(f"filter={name} N_ens=30"))
     assert abs(last.parameter_mean[0] - mean) < 1.5 * variance**0.5

@@ -164,7 +164,7 @@ def test_every_filter_treats_a_gap_under_a_given_r_as_no_station(name):
     np.savez("R.npz", full=R, cut=R[np.ix_([0, 2], [0, 2])])
     rows = [(t, i, "" if i == 2 else np.sin(t + i)) for t in (1, 2) for i in (0, 2, 7)]
     write(rows, "time,index,value")
-    if name == "letkf":
+    if name in ("letkf", "lnetf"):
         with pytest.raises(dk.IncompatibleError, match="needs independent .* correlated"):
             analyses(real("obs.covariance=R.npz:full", name))
         return

@@ -13,6 +13,7 @@ from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.settings import Component, late_value, setting
 from daenkit.base.streams import Purpose, stream
 from daenkit.inputs.covariances import checked_covariance, read_covariance
+from daenkit.inputs.results import holds_particles
 from daenkit.linalg.covariance import Covariance, Dense, Diagonal, ScaledIdentity
 from daenkit.models.model import Model, variables_of
 from daenkit.models.state_files import read_state, read_states
@@ -63,6 +64,11 @@ class Prior(Component):
         if not (source := late_value(self, "ensemble")):
             return None
         members = read_states(source, "prior.ensemble", model, usual="ensemble")
+        if holds_particles(source, "prior.ensemble"):
+            raise InputError(
+                f"prior.ensemble counts its members equally, and those of {source} have weights. "
+                "Give it as prior.result, which keeps them."
+            )
         if len(members) < 2:
             raise InputError(f"prior.ensemble: {source} holds one member. Give it as prior.mean.")
         return variables_of(model).limits.gathered(members)

@@ -18,7 +18,7 @@ from daenkit.observations.observation import Observation
 from daenkit.observations.reach import Cutoff, cutoff_setting, cutoff_text
 
 _LEAST_SIZE = 20.0
-_LEAST_SHARE = 0.5
+_LEAST_SHARE = 0.45
 _BLOCK_NUMBERS = 1 << 16
 
 
@@ -36,7 +36,7 @@ class LNETF(SquareRootFilter):
     error_inflation: float | None = setting(
         None,
         "Divides the innovations, to even out the weights. null tempers each column's likelihood "
-        f"just enough to keep half of N_ens, or {_LEAST_SIZE:g}, as its effective size.",
+        f"just enough to keep an effective size of {_LEAST_SHARE} N_ens, or {_LEAST_SIZE:g} if less.",
         above=0,
     )
 

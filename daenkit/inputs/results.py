@@ -5,7 +5,8 @@ import logging
 from typing import Any
 
 from daenkit.base.errors import InputError
-from daenkit.inputs.containers import Container
+from daenkit.inputs.containers import Container, open_container
+from daenkit.inputs.file_cache import read_once
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +31,16 @@ def finished_part(result: Container, part: str, needed: str) -> tuple[int, int]:
     if done < cycles:
         log.warning("%s blew up, and so holds only %d of its %d cycles.", result.path, done, cycles)
     return int(part), done
+
+
+def holds_particles(source: str, key: str) -> bool:
+    """Whether `source` is a result whose members have weights."""
+
+    def read(path: str, _part: str) -> bool:
+        with open_container(path) as file:
+            return file is not None and file.is_result and "weights" in file.variables
+
+    return read_once(source, key, "particles", read)
 
 
 def stored_json(result: Container, attribute: str) -> dict[str, Any]:

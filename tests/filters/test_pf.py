@@ -120,6 +120,13 @@ def test_a_collapse_is_never_ok(keys, run, caplog):
     assert "collapsed onto one" in caplog.text
 
 
+def test_a_collapse_shows_in_the_status_without_a_truth_too(run, tmp_path):
+    (tmp_path / "y.csv").write_text("time,index,value\n1,0,0.1\n2,0,0.1\n")
+    result = run(f"{SMALL} obs=file obs.path={tmp_path / 'y.csv'} obs.sigma=1e-4 beta=1")
+    assert result.status == ["overconfident"]
+    assert "collapsed onto one in 100%" in result.status_reasons[0]
+
+
 def test_a_healthy_run_is_ok_without_a_word(run, caplog):
     assert run(f"{SMALL} N_ens=300 cycles=20").status == ["ok"]
     assert "collapsed" not in caplog.text
@@ -139,6 +146,12 @@ def test_a_later_run_takes_over_the_weights(saved, run):
     assert_allclose([same.mean, kalman.mean], [expected] * 2)
     assert_allclose(more.mean, expected, atol=0.01)
     assert not np.isin(ensemble.members, model.advance(x, 0.0, 1)).any()
+
+
+def test_weighted_members_are_not_taken_for_equal_ones(run):
+    first = run(f"{SMALL} cycles=2")
+    with pytest.raises(dk.InputError, match="have weights. Give it as prior.result"):
+        configured(f"{SMALL} prior.ensemble={first.path}")
 
 
 @pytest.mark.parametrize(

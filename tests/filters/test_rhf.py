@@ -80,7 +80,7 @@ def test_increments_are_regressed_under_the_taper(cutoff):
     [("obs.sigma=0.05", "true"), ("obs.sigma=2 prior.mean=50", "true"), ("obs.sigma=2", "false")],
 )
 def test_by_default_only_sharp_or_distant_data_get_tails(keys, tails):
-    line = f"model=linear model.size=1 filter=rhf {keys} cycles=1"
+    line = f"model=linear model.size=1 truth.start=model filter=rhf {keys} cycles=1"
     found = {t: analyses(configured(f"{line} filter.tails={t}")) for t in ("null", "true", "false")}
     assert [t for t in ("true", "false") if np.array_equal(found[t], found["null"])] == [tails]
 

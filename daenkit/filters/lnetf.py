@@ -36,7 +36,7 @@ class LNETF(SquareRootFilter):
     error_inflation: float | None = setting(
         None,
         "Divides the innovations, to even out the weights. null tempers each column's likelihood "
-        f"just enough to keep an effective size of {_LEAST_SHARE} N_ens, or {_LEAST_SIZE:g} if less.",
+        f"just enough to keep an effective size of {_LEAST_SHARE} N_ens, {_LEAST_SIZE:g} at most.",
         above=0,
     )
 

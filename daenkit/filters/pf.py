@@ -29,6 +29,7 @@ from daenkit.observations.observation import Observation
 from daenkit.observations.operators import LinearOperator
 
 _NOISE_WITHOUT_Q = 0.3
+_FEW = 300
 
 
 @dataclass(eq=False)
@@ -52,10 +53,10 @@ class ParticleFilter(ModelErrorFilter):
     proposal: Literal["bootstrap", "optimal"] = setting(
         "bootstrap", "Draw each particle's model error blindly, or given the observations."
     )
-    jitter: float = setting(
-        1.0,
+    jitter: float | None = setting(
+        None,
         "The deviation of the noise on resampled copies, over the particles' own and over the "
-        "bandwidth N^(-1/(d+4)).",
+        f"bandwidth N^(-1/(d+4)). null is 1, or ({_FEW} / N)^(1/4) for under {_FEW} particles.",
         at_least=0,
         at_most=100,
     )
@@ -120,7 +121,7 @@ class ParticleFilter(ModelErrorFilter):
 
     def forecast(self, belief: Particles, window: Window, problem: Problem) -> Particles:
         if belief.effective_size <= self.resample_below * self.N_ens:
-            equal = Particles(resampled(belief, self.jitter, problem), weights=self._equal_weights)
+            equal = Particles(resampled(belief, self._jitter, problem), weights=self._equal_weights)
             belief = cast(Particles, problem.confined(equal))
         centres, weights = problem.advance(belief.members, window), belief.weights
         Q = problem.model_error(self.beta, window.steps)
@@ -148,6 +149,11 @@ class ParticleFilter(ModelErrorFilter):
             "collapsed": float(has_collapsed(members, weights, problem.parameter_count)),
         }
         return Particles(members, traces, weights=weights)
+
+    @property
+    def _jitter(self) -> float:
+        """Few particles underrate their own covariance, and lose the truth unless it is made up."""
+        return max(1.0, (_FEW / self.N_ens) ** 0.25) if self.jitter is None else self.jitter
 
     @property
     def _equal_weights(self) -> Vector:

@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 import daenkit as dk
 
-from support import configured
+from support import configured, median_score
 
 both_proposals = pytest.mark.parametrize("proposal", ["bootstrap", "optimal"])
 SMALL = "model=linear model.size=3 obs.stride=2 obs.sigma=1 filter=pf N_ens=50"
@@ -125,6 +125,11 @@ def test_a_collapse_shows_in_the_status_without_a_truth_too(run, tmp_path):
     result = run(f"{SMALL} obs=file obs.path={tmp_path / 'y.csv'} obs.sigma=1e-4 beta=1")
     assert result.status == ["overconfident"]
     assert "collapsed onto one in 100%" in result.status_reasons[0]
+
+
+@pytest.mark.parametrize("name", ["pf", "lnetf", "rhf"])
+def test_the_defaults_follow_lorenz_63_better_than_the_data_do(name, tmp_path):
+    assert median_score(f"model=lorenz63 filter={name} cycles=200", tmp_path) < 2**0.5
 
 
 def test_a_healthy_run_is_ok_without_a_word(run, caplog):

@@ -56,7 +56,7 @@ class ParticleFilter(ModelErrorFilter):
     jitter: float | None = setting(
         None,
         "The deviation of the noise on resampled copies, over the particles' own and over the "
-        f"bandwidth N^(-1/(d+4)). null is 1, or ({_FEW} / N)^(1/4) for under {_FEW} particles.",
+        f"bandwidth h = N^(-1/(d+4)). null is ({_FEW} / N)^(1/4), held between 1 and 1 / h.",
         at_least=0,
         at_most=100,
     )
@@ -121,7 +121,9 @@ class ParticleFilter(ModelErrorFilter):
 
     def forecast(self, belief: Particles, window: Window, problem: Problem) -> Particles:
         if belief.effective_size <= self.resample_below * self.N_ens:
-            equal = Particles(resampled(belief, self._jitter, problem), weights=self._equal_weights)
+            equal = Particles(
+                resampled(belief, self._jitter(problem), problem), weights=self._equal_weights
+            )
             belief = cast(Particles, problem.confined(equal))
         centres, weights = problem.advance(belief.members, window), belief.weights
         Q = problem.model_error(self.beta, window.steps)
@@ -150,10 +152,11 @@ class ParticleFilter(ModelErrorFilter):
         }
         return Particles(members, traces, weights=weights)
 
-    @property
-    def _jitter(self) -> float:
+    def _jitter(self, problem: Problem) -> float:
         """Few particles underrate their own covariance, and lose the truth unless it is made up."""
-        return max(1.0, (_FEW / self.N_ens) ** 0.25) if self.jitter is None else self.jitter
+        if self.jitter is not None:
+            return self.jitter
+        return min(max(1.0, (_FEW / self.N_ens) ** 0.25), 1 / bandwidth(self.N_ens, problem))
 
     @property
     def _equal_weights(self) -> Vector:

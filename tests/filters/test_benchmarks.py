@@ -17,8 +17,7 @@ QUICK = [
     ("sakov2008", "var3d filter.scale=0.02", 0.41),
     ("sakov2012", f"etkf N_ens=10 filter.inflation=1.02 {ROTATED}", 0.60),
     ("sakov2008", "oi", 0.95),
-    ("bocquet2010", f"{OPTIMAL} N_ens=100 filter.jitter=1 filter.resample_below=0.2", 0.37),
-    ("anderson2010", f"rhf N_ens=50 filter.inflation=0.95 {ROTATED}", 0.94),
+    ("sakov2012", "pf N_ens=800 filter.jitter=0.9 filter.resample_below=0.2", 0.28),
 ]
 SLOW = [
     ("sakov2008", f"enkf_n N_ens=24 filter.finite_size=2 {ROTATED}", 0.18),
@@ -42,10 +41,11 @@ SLOW = [
     ("bocquet2019", f"letkf N_ens=4 filter.inflation=1.11 filter.cutoff=30 {ROTATED}", 0.18),
     ("bocquet2019", f"letkf N_ens=6 filter.inflation=1.06 filter.cutoff=50 {ROTATED}", 0.14),
     ("bocquet2019", "climatology", 1.3),
-    ("sakov2012", "pf N_ens=800 filter.jitter=0.9 filter.resample_below=0.2", 0.28),
     ("sakov2012", "pf N_ens=100 filter.jitter=2.4 filter.resample_below=0.3", 0.38),
+    ("bocquet2010", f"{OPTIMAL} N_ens=100 filter.jitter=1 filter.resample_below=0.2", 0.37),
     ("bocquet2010", "pf N_ens=100 filter.jitter=1.3 filter.resample_below=0.2", 0.36),
     ("bocquet2010", "pf N_ens=800 filter.jitter=0.8 filter.resample_below=0.2", 0.25),
+    ("anderson2010", f"rhf N_ens=50 filter.inflation=0.95 {ROTATED}", 0.94),
     ("anderson2010", f"rhf N_ens=20 filter.inflation=0.95 {ROTATED}", 1.07),
     ("anderson2010", "rhf N_ens=50 filter.inflation=1.1", 1.28),
     ("wiljes2016", "pf N_ens=35 filter.jitter=1.4 filter.resample_below=0.3", 2.05),

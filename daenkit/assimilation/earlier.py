@@ -43,6 +43,8 @@ class Ending:
     truth: Vector | None = None
     streams: list[dict[str, Any]] | None = None
     """Those of the truth and of its observations."""
+    withheld: dict[str, bool] = field(default_factory=dict)
+    """The `roles` of the places under `obs.withhold`."""
     truth_part: Array | None = None
     """Where the filter's numbers are in `truth`, if that is the state of a richer model."""
 

@@ -82,7 +82,7 @@ def make_plan(
     for text in () if plan.is_sweep else for_hydra:
         log.warning("%s has no effect on a single run.", text)
     obs = config["obs"]
-    if obs.get("path") and obs.get("sigma") and "obs.sigma" not in given:
+    if obs.get("path") and isinstance(obs.get("sigma"), float) and "obs.sigma" not in given:
         log.info("values without a sigma in the file get the default obs.sigma=%g.", obs["sigma"])
     for key, reason in overruled.items():
         log.warning("%s is overruled: %s.", key, reason)

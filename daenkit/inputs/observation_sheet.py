@@ -159,7 +159,10 @@ def _advice(
         lacks.append("the values")
         free.sort(key=lambda k: len(set(sheet.samples[k])) < 2)
         values = free[:1]
-        keys += [f"obs.path={os.path.basename(sheet.path)}:{sheet.spelling(k)}" for k in values]
+        keys += [
+            f"obs.path={sheet.path.removeprefix(os.getcwd() + os.sep)}:{sheet.spelling(k)}"
+            for k in values
+        ]
     if len(candidates) != 1:
         lacks.append("the time")
         names = ",".join(map(sheet.spelling, time)) or "NAME"

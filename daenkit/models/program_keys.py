@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from daenkit.base.arrays import Vector
-from daenkit.base.errors import IncompatibleError, InputError
+from daenkit.base.errors import IncompatibleError, InputError, ShapeError
 from daenkit.base.settings import setting
 from daenkit.models.forced import ForcedModel
 from daenkit.models.model import Model, variables_of
@@ -176,6 +176,9 @@ class ProgramKeys(ForcedModel):
 
     def _read_start(self, source: str) -> Vector:
         """Whatever the program writes will do, and so will any other file of one state."""
+        if self.format == "netcdf" and self.grid.geometry:  # It may run unlike the template.
+            with contextlib.suppress(ShapeError):
+                return super()._read_start(source)
         with contextlib.suppress(InputError, OSError):
             return self._format.read(Path(source))
         return super()._read_start(source)

@@ -13,8 +13,11 @@ import numpy as np
 
 from daenkit.base.arrays import Array, Vector
 from daenkit.base.errors import InputError, did_you_mean
+from daenkit.inputs.arrangement import arrangement_of
 from daenkit.inputs.containers import open_container
+from daenkit.inputs.wanted import Wanted
 from daenkit.models.program_formats import Format, squeezed
+from daenkit.models.state_files import layout_of
 from daenkit.models.variables import Variables
 
 log = logging.getLogger(__name__)
@@ -46,19 +49,20 @@ class NetCDF(Format):
         for variable in self.variables:
             name, values = variable.name, blank[variable.name].values
             is_field = grid.spatial and values.size == math.prod(grid.shape)
-            if is_field and len(grid.shape) > 1 and squeezed(values.shape) != squeezed(grid.shape):
+            is_turned = len(grid.shape) > 1 and squeezed(values.shape) != squeezed(grid.shape)
+            if is_field and is_turned and not grid.geometry:
                 raise InputError(
                     f"model.template: {name} has the shape {values.shape}, and the model's grid "
                     f"has {list(grid.shape)}. Give the axes in the template's order."
                 )
-            has_value = np.isfinite(values).ravel()
+            has_value = np.isfinite(values).take(self._orders[name])
             is_masked = is_field and not has_value.all()
             if is_masked and valid is not None and (has_value != valid.ravel()).any():
                 raise InputError(
                     f"model.template: {name} is not masked where model.grid has land. Give both "
                     f"the same mask, as model.grid={self.template}:{name} does."
                 )
-            if (count := self._cells[name].sum()) != variable.size:
+            if (count := len(self._cells[name])) != variable.size:
                 masked = f" beside {values.size - count} masked cells" * int(count < values.size)
                 raise InputError(
                     f"model.template: {name} has {count} values{masked}, and the state has "
@@ -75,8 +79,8 @@ class NetCDF(Format):
             file.set_auto_maskandscale(False)
             for name, part in zip(self.variables.names, self._parts(state), strict=True):
                 values, cells = np.array(file[name][...]), self._cells[name]
-                has_value = np.isfinite(self._blank[name].values)
-                values[cells & has_value] = part[has_value[cells]]
+                has_value = np.isfinite(self._blank[name].values).take(cells)
+                values.put(cells[has_value], part[has_value])
                 file[name][...] = values
 
     def _parts(self, state: Vector) -> list[Vector]:
@@ -98,7 +102,7 @@ class NetCDF(Format):
                 raise InputError(
                     f"{path.name} has {name}{field}. Write it as the template's {name}{usual}."
                 )
-            parts.append(values.reshape(shape)[self._cells[name]])
+            parts.append(values.take(self._cells[name]))
         return np.concatenate(parts)
 
     def review(self, output: Path) -> None:
@@ -129,16 +133,40 @@ class NetCDF(Format):
 
     @cached_property
     def _cells(self) -> dict[str, Array]:
-        """Which cells of each variable the state holds."""
+        """The flat indices of the cells of each variable that the state holds, in its order."""
         grid, cells = self.grid, {}
         for variable in self.variables:
-            values = self._blank[variable.name].values
-            cells[variable.name] = np.isfinite(values)
+            order = self._orders[variable.name]
+            is_held = np.isfinite(self._blank[variable.name].values).take(order)
             if grid.geometry and grid.geometry.valid is not None and variable.size == grid.points:
-                held = grid.geometry.valid | (not grid.geometry.packed)
-                if held.size == values.size:
-                    cells[variable.name] = held.reshape(values.shape)
+                held = grid.geometry.valid.ravel() | (not grid.geometry.packed)
+                is_held = held if held.size == order.size else is_held
+            cells[variable.name] = order[is_held]
         return cells
+
+    @cached_property
+    def _orders(self) -> dict[str, Array]:
+        """All flat indices of each variable, in the order of the grid's points."""
+        orders = {name: np.arange(field.values.size) for name, field in self._blank.items()}
+        if not self.grid.geometry:
+            return orders
+        size = math.prod(self.grid.shape)
+        wanted = Wanted((size,), self.grid.shape, layout=layout_of(self.grid.geometry))
+        found, misfits = {}, []
+        with _library, open_container(self.template, "") as file:
+            for name in (name for name in orders if file and len(orders[name]) == size):
+                assert file is not None
+                stored = file.variables[name]
+                beside = {k: v for k, v in file.beside(name).items() if v is not stored}
+                try:
+                    arrange = arrangement_of(stored, beside, wanted)
+                    found[name] = arrange(orders[name].reshape(stored.shape)).ravel()
+                except InputError as error:
+                    misfits.append(error)
+        # A staggered variable has points of its own, and can be trusted to run as the others do.
+        if misfits and (not found or any((found[k] != orders[k]).any() for k in found)):
+            raise InputError(f"model.template: {misfits[0]} Or take model.grid from the template.")
+        return orders | found
 
     @cached_property
     def _blank(self) -> dict[str, _Field]:

@@ -9,6 +9,7 @@ from daenkit.base.errors import InputError
 from daenkit.inputs.arrays import read_wanted
 from daenkit.inputs.axes import Layout
 from daenkit.inputs.wanted import Shape, Wanted
+from daenkit.models.geometry import Geometry
 from daenkit.models.model import Model, variables_of
 
 
@@ -52,6 +53,12 @@ def _layout(model: Model, valid: Array | None) -> Layout | None:
     names = tuple(variables.names) if are_numbers or (are_layers and grid.spatial) else ()
     if (geometry := grid.geometry) is None:
         return Layout(variables=names) if names else None
+    return layout_of(geometry, valid, names)
+
+
+def layout_of(
+    geometry: Geometry, valid: Array | None = None, names: tuple[str, ...] = ()
+) -> Layout:
     places = (
         {} if geometry.places is None else dict(zip(geometry.names, geometry.places, strict=True))
     )

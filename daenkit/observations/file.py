@@ -292,6 +292,11 @@ class FileNetwork(Network):
                 f"{subject} obs.operator={operator}, and this run has {self.operator}. "
                 f"Set obs.operator={operator}."
             )
+        if origin.get("withhold") and late_value(self, "withhold"):
+            raise IncompatibleError(
+                f"{subject} obs.withhold, and gives back only what was assimilated. Drop "
+                "obs.withhold, or give the data that it was made from."
+            )
         for name in ("covariance", "correlation_length"):
             if origin.get(name) and not self.has_correlated_errors:
                 raise IncompatibleError(

@@ -165,6 +165,7 @@ def _text(choice: Choice) -> str:
     settings, pools = [c.values for c in candidates], [c.pool for c in candidates]
     keys = list(dict.fromkeys(key for values in settings for key in values))
     kind, dot, name = choice.score.partition(".")
+    error = kind if kind.startswith("rmse") else "rmse"
     lines = [score_table(keys, settings, pools, kind == "innovation_rms", every_variable=True)]
     if winner:
         typed = " ".join(shlex.quote(f"{k}={_typed(v)}") for k, v in winner.values.items())
@@ -172,7 +173,7 @@ def _text(choice: Choice) -> str:
     if choice.fresh:
         seed = choice.fresh.config["seed"]
         lines.append(
-            f"fresh      {_scored(Pool([choice.fresh]), f'rmse{dot}{name}')} (seed={seed})"
+            f"fresh      {_scored(Pool([choice.fresh]), f'{error}{dot}{name}')} (seed={seed})"
         )
     return "\n".join(lines)
 

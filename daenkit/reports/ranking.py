@@ -66,7 +66,8 @@ def best_results(variation: Variation, over: Sequence[str]) -> list[Result]:
     """Of the results that differ only in the keys `over`, and what follows those, the best."""
     winners = set()
     for _, rivals in variation.groups([key for key in variation.conditions if key not in over]):
-        score = default_score(rivals)
+        is_of_lags = "filter.lag" in over and all("rmse_smoothed" in each for each in rivals)
+        score = "rmse_smoothed" if is_of_lags else default_score(rivals)
         warn_of_unlike(rivals, [score])
         winners.add(best_of([Pool([result]) for result in up_to_date(rivals)], score).results[0])
     return [result for result in variation.results if result in winners]

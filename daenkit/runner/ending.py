@@ -21,8 +21,14 @@ def packed_ending(
         return None
     position = world.position
     truth = position.truth if position and experiment.truth.path is None else None
+    withholding = experiment.withholding(world.repeat)
     ending = ending_of(
-        experiment, problem, belief, truth=truth, streams=position and position.streams
+        experiment,
+        problem,
+        belief,
+        truth=truth,
+        streams=position and position.streams,
+        withheld=withholding.roles if withholding else {},
     )
     if not experiment.save.keeps_state(experiment.repeats * _bytes(ending)):
         return None

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from daenkit.assimilation.smoother import Smoother
 from daenkit.base.errors import InputError, did_you_mean
 from daenkit.base.settings import Component, late_value, schema_of
 from daenkit.models.model import variables_of
@@ -31,6 +32,7 @@ LEAST_FRESH_TWINS = 3
 _SET_THE_TASK = ("model", "model.*", "K", "obs", "obs.*", "truth.*", "cycles", "burn_in")
 _SCORES = {
     "rmse": "rmse",
+    **dict.fromkeys(("smoothed", "rmse_smoothed"), "rmse_smoothed"),
     **dict.fromkeys(("innovations", "innovation_rms"), "innovation_rms"),
     **dict.fromkeys(("withheld", "withheld_rms"), "withheld_rms"),
 }
@@ -40,13 +42,15 @@ def tune(
     plan: Plan, by: str | None, each: Sequence[str], fresh: int | None, run: Run
 ) -> tuple[list[Choice], int]:
     """A choice for each combination of the keys `each`, and the exit status."""
-    truths, is_noisy, withholds, score = [], False, True, ""
+    truths, is_noisy, withholds, smooths, score = [], False, True, True, ""
     for job in plan.jobs:
         experiment = from_config(job.config)
         score = _score(by, experiment) if by else ""
         truths.append(experiment.has_truth)
         is_noisy |= experiment.has_truth and experiment.truth.noise_added > 0
         withholds &= bool(late_value(experiment.obs, "withhold"))
+        smooths &= isinstance(experiment.filter, Smoother) and "filter.lag" in job.swept
+    score = score or "rmse_smoothed" * (smooths and all(truths) and "filter.lag" not in each)
     score = score or ("rmse" if all(truths) else "withheld_rms" if withholds else "innovation_rms")
     task = _SET_THE_TASK * any(truths) + ("model_error", "model_error.*") * is_noisy
     is_twin = any(truths) and any(job.config["obs"]["name"] != "file" for job in plan.jobs)
@@ -80,10 +84,13 @@ def _score(by: str, experiment: Experiment) -> str:
     kind, dot, name = by.partition(".")
     if kind not in _SCORES or (dot and (not name or kind.startswith("withheld"))):
         raise InputError(
-            f"--by {by} is not a score to pick by. Give rmse, withheld or innovations, or for one "
-            "variable rmse.NAME or innovations.NAME."
+            f"--by {by} is not a score to pick by. Give rmse, smoothed, withheld or innovations, "
+            "or for one variable rmse.NAME or innovations.NAME."
         )
-    if kind == "rmse" and not experiment.has_truth:
+    kind = _SCORES[kind]
+    if kind == "rmse_smoothed" and not isinstance(experiment.filter, Smoother):
+        raise InputError(f"--by {by}: {experiment.filter} is no smoother. Use --by rmse.")
+    if (needs_truth := kind.startswith("rmse")) and not experiment.has_truth:
         raise InputError(
             f"--by {by} needs a truth, and real observations have none. "
             f"Use --by innovations{dot}{name}."
@@ -93,7 +100,7 @@ def _score(by: str, experiment: Experiment) -> str:
             f"--by {by} scores on observations that the filter never saw, and none is kept from "
             "it. Add obs.withhold=0.2, or use --by innovations."
         )
-    if name and kind != "rmse" and late_value(experiment.obs, "reject"):
+    if name and not needs_truth and late_value(experiment.obs, "reject"):
         raise InputError(
             f"--by {by} leaves out what obs.reject drops, so rejecting more would win. Use --by "
             "innovations, which counts it, or --by withheld."
@@ -101,12 +108,12 @@ def _score(by: str, experiment: Experiment) -> str:
     if name:
         variables = variables_of(experiment.model)
         variables.number(name, f"--by {by}")
-        if kind != "rmse" and not variables.declared:
+        if not needs_truth and not variables.declared:
             raise InputError(
                 f"--by {by}: only declared variables have innovations of their own. Add "
                 f"'model.variables=[{','.join(variables.names)}]', or use --by innovations."
             )
-    return _SCORES[kind] + dot + name
+    return kind + dot + name
 
 
 def _check_keys(

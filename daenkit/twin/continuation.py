@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import json
+import logging
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,8 @@ from daenkit.observations.network import Network
 
 if TYPE_CHECKING:
     from daenkit.twin.experiment import Experiment
+
+log = logging.getLogger(__name__)
 
 
 def last_earlier_step(prior: Prior, model: Model) -> int:
@@ -68,6 +71,8 @@ def check_earlier(experiment: "Experiment", earlier: Earlier) -> None:
         )
     if experiment.has_truth and experiment.truth.path is None:
         _require_same_truth(experiment, ending)
+    if ending.parameters and ending.parameters == [p.name for p in experiment.parameters]:
+        log.info("the parameters go on from prior.result, and not from their mean and sigma.")
     variables = variables_of(model)
     if experiment.frame and variables.declared and list(ending.variable_scales) == variables.names:
         scales = [v.scale or ending.variable_scales[v.name] for v in variables]

@@ -1,19 +1,16 @@
 """An experiment: everything that decides a result."""
 
-import itertools
 import logging
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, cast
 
-from daenkit.assimilation.ensemble import EnsembleFilter, require_as_many
 from daenkit.assimilation.filter import Filter, ModelErrorFilter
 from daenkit.assimilation.frame import Frame
 from daenkit.assimilation.model_error import ModelError
 from daenkit.assimilation.prior import Prior
 from daenkit.assimilation.problem import Problem
 from daenkit.assimilation.scaled_problem import ScaledProblem
-from daenkit.assimilation.smoother import Smoother
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.files import digest_of
 from daenkit.base.machine import require_memory
@@ -24,14 +21,13 @@ from daenkit.base.version import VERSION
 from daenkit.models.model import Model, variables_of
 from daenkit.models.parameters import Parameter, parameters_of
 from daenkit.models.record import Record
-from daenkit.observations.correlated import CorrelatedErrors, require_dense_memory
 from daenkit.observations.distribution import Distribution
 from daenkit.observations.network import Network
-from daenkit.observations.scaled import ScaledNetwork, observed_angles
+from daenkit.observations.scaled import ScaledNetwork
 from daenkit.observations.screening import Withholding
 from daenkit.subspaces.subspace import Subspace
-from daenkit.twin.continuation import check_earlier, cycles_to_do, steps_to_do, take_up
-from daenkit.twin.nature_run import nature_run
+from daenkit.twin.admission import admit
+from daenkit.twin.continuation import cycles_to_do, steps_to_do, take_up
 from daenkit.twin.options import DEFAULT_BURN_IN, Save, Skill
 from daenkit.twin.recorded_truth import held_steps, suited_to_record, true_record
 from daenkit.twin.truth import Truth
@@ -102,71 +98,9 @@ class Experiment(Component):
             object.__setattr__(self, "filter", self.filter.with_default_beta(1.0))
         if self.frame:
             object.__setattr__(self, "filter", self.filter.for_scaled_units())
-        self._check_estimate()
         if not self.filter.uses_subspace:
             object.__setattr__(self, "subspace", None)
-        elif self.subspace is None:
-            raise IncompatibleError(f"{self.filter} needs a subspace, such as PCA(r=12).")
-        else:
-            self.subspace.check(model)
-        self._check_prior()
-        if "model_error" not in self.unused():
-            self.model_error.check(model)
-        if len(variables_of(model).limits.angles):
-            observed_angles(self.obs._example(model), model)
-        if self.prior.earlier and self.truth.path is not None:
-            steps = itertools.islice(self.steps(), self.cycles)
-            nature_run(self.truth.path, model, self.obs.clock).require(steps)
-        else:
-            self.truth.check(model, self.obs, self.cycles)
-        if self.has_truth and self.truth.model and self.truth.path is None:
-            self.truth._require_steps(model, self.steps, self.cycles)
-        self.filter.check(self.problem())
-        self.withholding()
-        self._check_errors()
-        self._check_skill()
-        if isinstance(self.filter, Smoother):
-            self.filter.require_room(self.problem(), self.cycles)
-
-    def _check_prior(self) -> None:
-        self.prior.check(self.model)
-        if earlier := self.prior.earlier:
-            check_earlier(self, earlier)
-        if isinstance(self.filter, EnsembleFilter):
-            require_as_many(self.prior.given_members(self.model), self.filter.N_ens)
-
-    def _check_estimate(self) -> None:
-        if not (count := len(self.parameters)):
-            return
-        if not self.filter.estimates_parameters:
-            raise IncompatibleError(
-                f"{self.filter} has no covariance between a parameter and the state, so it cannot "
-                f"estimate {self.parameters[0].name}. Choose filter=enkf, letkf or ekf."
-            )
-        settings = self.filter.settings()
-        if settings.get("N_ens", count + 2) < count + 2 and not settings.get("r"):
-            raise IncompatibleError(
-                f"N_ens={settings['N_ens']} is too few to estimate {count} "
-                f"parameter{'s' * (count > 1)}. Choose N_ens of {count + 2} or more."
-            )
-
-    def _check_errors(self) -> None:
-        if not (self.obs.correlated and self.filter.inverts_errors):
-            return
-        require_dense_memory(self.obs.capacity(self.model), str(self.filter))
-        _, first = next(self.obs.schedule(self.model, stream(self.seed, Purpose.NETWORK)))
-        if isinstance(first.error, CorrelatedErrors):
-            first.error.require_distinct()
-
-    def _check_skill(self) -> None:
-        horizon, scored = self.skill.horizon, self.cycles - self.first_scored
-        if horizon and not self.has_truth:
-            raise IncompatibleError("skill.horizon needs a truth to verify against. Leave it at 0.")
-        if horizon >= scored:
-            raise IncompatibleError(
-                f"skill.horizon={horizon} reaches past the {scored} cycles after the burn-in. "
-                f"Choose it below {scored}, or more cycles."
-            )
+        admit(self)
 
     @property
     def first_scored(self) -> int:
@@ -210,7 +144,8 @@ class Experiment(Component):
             return None
         network, rng = (stream(self.seed, p, repeat) for p in (Purpose.NETWORK, Purpose.WITHHELD))
         sampling, positions = self.obs._placed(self.model, network)
-        return Withholding.drawn(share, sampling.indices, positions, rng)
+        roles = earlier.ending(repeat).withheld if (earlier := self.prior.earlier) else {}
+        return Withholding.drawn(share, sampling.indices, positions, rng, roles)
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:

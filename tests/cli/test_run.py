@@ -171,3 +171,18 @@ def test_no_parser_gets_a_help_that_python_3_14_would_refuse(cli, monkeypatch):
 
     monkeypatch.setattr(argparse.ArgumentParser, "add_argument", strict)
     assert cli("run -m r=4,5 cycles=2 hydra.job.name=x").status == 0
+
+
+def test_a_file_without_errors_takes_a_sigma_for_each_variable(cli, tmp_path):
+    (tmp_path / "y.csv").write_text("time,variable,value\n0.01,x,1\n0.01,z,20\n")
+    done = cli("run model=lorenz63 obs=file obs.path=y.csv 'obs.sigma={x:0.5,z:2}' out=o")
+    assert done.status == 0, done.err
+    assert dk.find_results(["o"])[0]["obs_sigma"][0, 0].tolist() == [0.5, 2]
+
+
+def test_the_keys_that_a_message_offers_read_a_table_in_another_folder(cli, tmp_path):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data/y.csv").write_text("time,flow,stage\n1,3.5,7\n2,4.5,8\n")
+    line = "run model=linear model.size=1 obs=file"
+    offered = cli(f"{line} obs.path=data/y.csv").err.partition("such as ")[2].partition(". ")[0]
+    assert cli(f"{line} {offered.strip().rstrip('.')}").status == 0

@@ -5,6 +5,7 @@ import sys
 import netCDF4
 import numpy as np
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import daenkit as dk
@@ -118,14 +119,14 @@ def test_land_stays_masked_whether_or_not_the_state_holds_it(settings, expected,
 
 
 def test_a_template_that_does_not_fit_is_refused(tmp_path):
-    good = restart(tmp_path / "good.nc")
+    good, plain = restart(tmp_path / "good.nc"), {"grid": None, "shape": [2, 3]}
     for template, settings, message in [
         (restart(tmp_path / "flipped.nc", land=LAND[::-1]), {"size": 8}, "not masked where"),
-        (restart(tmp_path / "turned.nc", axes=("x", "y")), {}, "template's order"),
+        (restart(tmp_path / "turned.nc", axes=("x", "y")), plain, "template's order"),
         (restart(tmp_path / "whole.nc", kind="i2"), {}, "integers"),
         (good, {"variables": ["h", "v"]}, "no variable v"),
         (good, {"variables": None}, "model.variables must name"),
-        (good, {"grid": None, "shape": [2, 3]}, "4 values beside 2 masked"),
+        (good, plain, "4 values beside 2 masked"),
     ]:
         with pytest.raises(dk.InputError, match=message):
             on_netcdf(template, **{"grid": f"{good}:h"} | settings)
@@ -143,3 +144,24 @@ def test_a_netcdf_output_that_is_cut_turned_or_has_holes_is_refused(tmp_path):
     restart(path, land=~LAND)
     with pytest.raises(dk.InputError, match="nan at index 1"):
         files.read(path)
+
+
+def test_a_template_is_filled_by_its_coordinates_in_whatever_order_it_has_them(tmp_path):
+    lat, lon = [10.0, 20, 30], [0.0, 5, 10]
+    field = xr.DataArray(np.arange(9.0).reshape(3, 3), {"lat": lat, "lon": lon}, name="h")
+    field.to_netcdf(grid := tmp_path / "grid.nc")
+    field.T.isel(lat=slice(None, None, -1)).to_netcdf(turned := tmp_path / "turned.nc")
+    field.assign_coords(lat=[11.0, 21, 31]).to_netcdf(shifted := tmp_path / "shifted.nc")
+
+    def program(template):
+        keys = {"template": str(template), "initial": str(grid), "grid": f"{grid}:h"}
+        return dk.Program(command=[sys.executable], format="netcdf", variables=["h"], **keys)
+
+    model, state = program(turned), np.arange(9.0) ** 2
+    model._format.write(state, written := tmp_path / "input.nc")
+    with xr.open_dataarray(written) as given:
+        assert_array_equal(given.sel(lat=lat).transpose("lat", "lon"), state.reshape(3, 3))
+    assert_array_equal(model._format.read(written), state)
+    assert_array_equal(model._trial_state(), np.arange(9.0))
+    with pytest.raises(dk.InputError, match="model.template: .* from 11 to 31"):
+        program(shifted)._format.check()

@@ -81,3 +81,25 @@ def test_all_variables_at_a_place_are_withheld_together():
 def test_a_single_place_cannot_be_withheld(run):
     with pytest.raises(dk.InputError, match="there are not two"):
         run(VALUES[:, :1], withhold=0.2)
+
+
+def test_a_run_that_goes_on_with_more_stations_withholds_none_that_it_has_used(tmp_path):
+    for seed in range(6):
+        rows = [f"{t + 1},{j},{y}" for (t, j), y in np.ndenumerate(VALUES) if t >= 6 or j < 3]
+        paths = tmp_path / "early.csv", tmp_path / "all.csv"
+        for path, count in zip(paths, (18, None), strict=True):
+            path.write_text("\n".join(["time,index,value", *rows[:count]]))
+        prior, held = dk.Prior(), []
+        for path in paths:
+            network = dk.FileNetwork(path=str(path), withhold=0.4)
+            experiment = linear_twin(dk.KF(), size=5, obs=network, prior=prior, cycles=6, seed=seed)
+            result = dk.run(experiment, tmp_path)
+            prior = dk.Prior(result=str(result.path))
+            held.append(set(result["withheld_index"].ravel()) - {-1})
+        assert len(held[1]) == 2 and held[1] & {0, 1, 2} == held[0]
+
+
+def test_a_result_that_withheld_cannot_be_withheld_from_again(run):
+    network = dk.FileNetwork(path=str(run(VALUES, withhold=0.4).path), withhold=0.4)
+    with pytest.raises(dk.IncompatibleError, match="only what was assimilated"):
+        linear_twin(dk.KF(), size=5, obs=network)

@@ -137,3 +137,14 @@ def test_another_filter_in_a_new_process_takes_up_a_smoothers_whole_covariance(t
 def test_a_filter_that_is_no_smoother_is_told_so():
     with pytest.raises(dk.IncompatibleError, match="filter=kf is no smoother"):
         dk.smooth(linear_twin(dk.KF()))
+
+
+def test_a_lag_is_tuned_by_the_smoothed_error(cli):
+    line = (
+        "tune model=linear cycles=40 filter=rts filter.lag=0,1,4 workers=1 out=o --json --fresh 0"
+    )
+    (choice,) = json.loads(cli(line).out)
+    assert (choice["by"], choice["best"]) == ("rmse_smoothed", {"filter.lag": 4})
+    (best,) = json.loads(cli("summary o --best filter.lag --json").out)
+    assert best["filter.lag"] == 4
+    assert "no smoother" in cli("tune model=linear filter=kf beta=0.1,1 --by smoothed").err

@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--by",
         metavar="SCORE",
         help="rmse (the default, given a truth), withheld (else, given obs.withhold) or "
-        "innovations; rmse.NAME picks by one variable",
+        "innovations; smoothed (the default for filter.lag); rmse.NAME picks by one variable",
     )
     add_keys(parser, "--each", "pick a best for each value of KEY, not among them")
     parser.add_argument(

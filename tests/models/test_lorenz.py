@@ -49,6 +49,15 @@ def test_k_of_one_is_lorenz_96():
     assert_allclose(dk.Lorenz2(size=40, K=1).advance(states, 0, 2), expected, atol=1e-13)
 
 
+@given(st.integers(4, 70), st.integers(0, 4))
+def test_lorenz_96_has_the_bits_of_the_general_step_that_its_tangent_takes(size, steps):
+    rng = np.random.default_rng(size)
+    model = dk.Lorenz2(size=size, K=1, forcing=rng.uniform(5, 9, size))
+    states = 3 * rng.standard_normal((2, size))
+    general = [model.tangent(state, states, 0, steps)[0] for state in states]
+    assert_array_equal(model.advance(states, 0, steps), general)
+
+
 @pytest.mark.parametrize(
     "model", [dk.Lorenz2(), dk.Lorenz2(K=8, size=70), dk.Lorenz96(), dk.Linear()], ids=str
 )

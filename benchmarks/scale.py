@@ -15,7 +15,7 @@ LARGE = [
 _BASE = "model=lorenz2 K=33 cycles=40 subspace=laplace prior.mean=climate prior.variance=0.1 "
 _BASE += "truth.start=prior beta=0.1 obs=random obs.count=24"
 GROWTH = {"state": "model.size=2400", "observations": "obs.count=240", "cycles": "cycles=400"}
-_QUADRATIC = {"kf", "ekf", "reduced_kf"}
+_CUBIC = {"kf", "ekf", "reduced_kf", "rts"}
 
 
 def large(rounds: int) -> None:
@@ -31,7 +31,7 @@ def growth(rounds: int) -> None:
         return float(np.median([time_loop(line).ms_a_cycle for _ in range(rounds)]))
 
     rows = []
-    for name in [name for name in options("filter") if name not in _QUADRATIC]:
+    for name in [name for name in options("filter") if name not in _CUBIC]:
         line = f"{_BASE} filter={name}"
         try:
             base = cost(line)

@@ -5,6 +5,7 @@ random draw correlates with it by chance. A filter would read that as knowledge,
 would freeze at a wrong value within some dozens of cycles.
 """
 
+import logging
 import math
 
 import numpy as np
@@ -12,7 +13,19 @@ import numpy as np
 from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.linalg.covariance import Covariance
 
+log = logging.getLogger(__name__)
+
 _ROUNDING = 1e-12
+
+
+def warn_of_weighing(method: object, constant: list[str]) -> None:
+    """Weights cannot be kept from chance, so only a drift renews the `constant` parameters."""
+    for name in constant:
+        log.warning(
+            "%s narrows a parameter's band by chance, often to a fraction of its error. Give "
+            "estimate.%s.drift if you will quote the band.",
+            *(method, name),
+        )
 
 
 def unrelated(draws: Matrix, members: Matrix, count: int) -> Matrix:

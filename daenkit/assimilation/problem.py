@@ -21,7 +21,7 @@ from daenkit.base.machine import share_out
 from daenkit.base.settings import late_value
 from daenkit.linalg.covariance import Covariance
 from daenkit.models.grid import Grid
-from daenkit.models.model import Model, extra_runs
+from daenkit.models.model import Model, extra_runs, variables_of
 from daenkit.observations.network import Network
 from daenkit.observations.observation import Observation
 from daenkit.subspaces.snapshots import FreeRun
@@ -150,6 +150,17 @@ class Problem:
     def parameter_count(self) -> int:
         """How many of the state's last numbers are estimated parameters."""
         return 0
+
+    @property
+    def placeless_count(self) -> int:
+        """How many of its last numbers are parameters, or declared variables off the grid."""
+        is_declared = variables_of(self.given_model).declared
+        return self.grid.extras if is_declared else self.parameter_count
+
+    @property
+    def constant_parameters(self) -> list[str]:
+        """The names of the estimated parameters that have no drift."""
+        return []
 
     @property
     def state_run(self) -> FreeRun:

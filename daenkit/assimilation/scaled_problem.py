@@ -48,6 +48,10 @@ class ScaledProblem(Problem):
     def parameter_count(self) -> int:
         return len(self.frame.parameters)
 
+    @property
+    def constant_parameters(self) -> list[str]:
+        return [parameter.name for parameter in self.frame.parameters if not parameter.drift]
+
     @cached_property
     def free_run(self) -> FreeRun:
         return self.frame.run

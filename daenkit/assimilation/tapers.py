@@ -44,12 +44,8 @@ class Taper(ABC):
     def spread(self, weights: Matrix, S: Matrix, anomalies: Matrix) -> Matrix:
         """C H' w for each row w."""
 
-    def solve(self, S: Matrix, error: Covariance, innovations: Matrix) -> Matrix:
-        """(H C H' + R)^-1 d for each row d."""
-        return self.solver(S, error)(innovations)
-
     def solver(self, S: Matrix, error: Covariance) -> Solver:
-        """`solve`, for innovations that come later."""
+        """For H C H' + R."""
         return symmetric_solver(error.add_to(self.covariance(S)))
 
 

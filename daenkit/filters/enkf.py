@@ -6,6 +6,7 @@ from daenkit.assimilation.belief import Ensemble
 from daenkit.assimilation.inverting import InvertingFilter, centred
 from daenkit.assimilation.parameter_draws import unrelated
 from daenkit.assimilation.problem import Problem
+from daenkit.assimilation.tapered_gain import Tapered, warn_of_many_placeless
 from daenkit.assimilation.tapers import taper_floats, taper_for
 from daenkit.base.arrays import Matrix
 from daenkit.base.errors import IncompatibleError
@@ -27,6 +28,7 @@ class EnKF(InvertingFilter):
         if self.cutoff is None:
             return
         problem.grid.require_spatial("filter.cutoff", "Leave it out.")
+        warn_of_many_placeless(problem, self.N_ens)
         if self.inversion in ("subspace", "low_rank"):
             raise IncompatibleError(
                 f"filter.inversion={self.inversion} works in the ensemble's span, which the taper "
@@ -55,11 +57,12 @@ class EnKF(InvertingFilter):
                 ("enkf", str(cutoff)),
                 lambda: taper_for(observation.positions, problem.grid, cutoff),
             )
+            B = Tapered.of(taper, S, A, problem.placeless_count)
             if self.inversion == "exact":
-                weights = taper.solve(S, R, innovations)
+                weights = B.solver(R)(innovations)
             else:
-                X = pseudo_inverse_factor(taper.covariance(S), R, self.truncation)
+                X = pseudo_inverse_factor(B.observed(), R, self.truncation)
                 weights = innovations @ X @ X.T
-            members = taper.spread(weights, S, A)
+            members = B.spread(weights)
         members += ensemble.members
         return members

@@ -15,14 +15,12 @@ from daenkit.assimilation.ensemble import EnsembleFilter
 from daenkit.assimilation.inverting import centred
 from daenkit.assimilation.parameter_draws import unrelated
 from daenkit.assimilation.problem import Problem
-from daenkit.assimilation.tapers import Taper, symmetric_solver, taper_floats, taper_for
+from daenkit.assimilation.tapered_gain import Tapered, warn_of_many_placeless
+from daenkit.assimilation.tapers import taper_floats, taper_for
 from daenkit.base.arrays import Matrix
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import setting, with_settings
-from daenkit.linalg.covariance import Covariance
-from daenkit.linalg.dense import add_to_diagonal
-from daenkit.linalg.gain import STIFF
 from daenkit.models.model import Model
 from daenkit.observations.observation import Observation
 from daenkit.observations.operators import LinearOperator
@@ -50,10 +48,6 @@ class Hybrid(EnsembleFilter):
     snapshots: int | None = snapshots_setting()
     cutoff: Cutoff | None = cutoff_setting("null takes the model's own, if it has a grid.")
 
-    @property
-    def in_two_stages(self) -> bool:
-        return True
-
     def suited_to(self, model: Model) -> "Hybrid":
         return with_settings(self, cutoff=self.checked("cutoff", self._cutoff(model)))
 
@@ -76,6 +70,7 @@ class Hybrid(EnsembleFilter):
         )
         if cutoff is not None:
             problem.grid.require_spatial("filter.cutoff", "Leave it out.")
+            warn_of_many_placeless(problem, self.N_ens)
             require_memory(
                 floats + taper_floats(m, problem.grid, cutoff) + 4 * min(m, 2 * count) ** 2,
                 f"filter.cutoff={cutoff_text(cutoff)} with {m} observations",
@@ -103,31 +98,10 @@ class Hybrid(EnsembleFilter):
         taper = observation.remember(
             ("hybrid", str(cutoff)), lambda: taper_for(observation.positions, problem.grid, cutoff)
         )
-        weights = _solved(taper, S, G, R, innovations)
+        B = Tapered.of(taper, S, A, problem.placeless_count)
+        weights = B.solver(R, G)(innovations)
         static = (static_weight * weights.dot(G.T)).dot(F)
-        return ensemble.members + taper.spread(weights, S, A) + static
+        return ensemble.members + B.spread(weights) + static
 
     def _cutoff(self, model: Model) -> Cutoff | None:
         return self.cutoff or (model.default_cutoff if model.grid.spatial else None)
-
-
-def _solved(taper: Taper, S: Matrix, G: Matrix, R: Covariance, innovations: Matrix) -> Matrix:
-    """(M + G'G)^-1 d for each row d, where M is R plus the tapered covariance of S.
-
-    If G has few rows, Woodbury's identity keeps M sparse. It subtracts, so G must not dwarf R.
-    """
-    count, m = G.shape
-    if not count:
-        return taper.solve(S, R, innovations)
-    is_dense = m <= 2 * count
-    if not is_dense and np.sum(R.whiten(G) ** 2) > STIFF:
-        is_dense = True
-        require_memory(
-            4 * m**2, f"filter=hybrid with {m} very precise observations", "Choose filter=letkf."
-        )
-    if is_dense:
-        return symmetric_solver(R.add_to(taper.covariance(S) + G.T.dot(G)))(innovations)
-    solve = taper.solver(S, R)
-    weights, X = solve(innovations), solve(G)
-    capacitance = add_to_diagonal(X.dot(G.T), 1.0)
-    return weights - np.linalg.solve(capacitance, G.dot(weights.T)).T.dot(X)

@@ -5,6 +5,7 @@ import numpy as np
 from daenkit.assimilation.belief import Ensemble
 from daenkit.assimilation.likelihood import whitened_misfits
 from daenkit.assimilation.nonlinear_transform import equalised, tempered_weights
+from daenkit.assimilation.parameter_draws import warn_of_weighing
 from daenkit.assimilation.problem import Problem
 from daenkit.assimilation.square_root import SquareRootFilter, require_independent_errors
 from daenkit.base.arrays import Matrix
@@ -48,6 +49,7 @@ class LNETF(SquareRootFilter):
     def check(self, problem: Problem) -> None:
         super().check(problem)
         if self.cutoff is None:
+            warn_of_weighing(self, problem.constant_parameters)
             return
         problem.grid.require_spatial("filter.cutoff", "Leave it out.")
         require_independent_errors(f"{self} with a cutoff", problem)

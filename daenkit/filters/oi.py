@@ -18,6 +18,7 @@ from daenkit.assimilation.belief import Gaussian
 from daenkit.assimilation.filter import Filter
 from daenkit.assimilation.land import held
 from daenkit.assimilation.problem import Problem, Window
+from daenkit.assimilation.tapered_gain import Tapered
 from daenkit.assimilation.tapers import Solver, taper_floats, taper_for
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import IncompatibleError
@@ -102,12 +103,15 @@ class OptimalInterpolation(Filter):
         if len(F) == 1:
             F, observed = (np.pad(rows, ((0, 1), (0, 0))) for rows in (F, observed))
         # A taper takes rows for members, and divides their products by one less than their number.
-        degrees = len(F) - 1
+        root = math.sqrt(len(F) - 1)
         taper = taper_for(observation.positions, problem.grid, self.cutoff)
-        solve = taper.solver(math.sqrt(degrees) * observed, observation.error)
-        cross = taper.cross_covariance(degrees * observed, F)
-        before = belief.variance
+        B = Tapered.of(taper, root * observed, root * F, problem.placeless_count)
+        solve, cross = B.solver(observation.error), taper.cross_covariance(B.S, B.A)
+        HE, E, before = B.HE, B.E, belief.variance
         after = before - _explained(cross, solve)
+        if len(E):  # B H' is cross + E' HE.
+            X = solve(HE)
+            after -= np.vecdot(E.T, 2 * (cross @ X.T) + E.T @ (HE @ X.T))
         if (after < -1e-6 * before).any():
             raise IncompatibleError(
                 f"filter.cutoff={cutoff_text(self.cutoff)} gives {self} negative variances: a "
@@ -116,7 +120,12 @@ class OptimalInterpolation(Filter):
             )
         shares = np.divide(after, before, out=np.zeros(len(after)), where=after > 0)
         # The variances are exact. The correlations, which have no small form, stay the climate's.
-        return lambda d: cross @ solve(d[None])[0], LowRank(F * np.sqrt(shares))
+
+        def gain(innovation: Vector) -> Vector:
+            weights = solve(innovation[None])[0]
+            return cross @ weights + HE @ weights @ E
+
+        return gain, LowRank(F * np.sqrt(shares))
 
 
 def _explained(cross: Any, solve: Solver) -> Vector:

@@ -9,6 +9,7 @@ from daenkit.assimilation.adjustments import adjustment
 from daenkit.assimilation.ensemble import first_members, require_as_many, require_members
 from daenkit.assimilation.filter import ModelErrorFilter
 from daenkit.assimilation.likelihood import log_likelihoods, misfits
+from daenkit.assimilation.parameter_draws import warn_of_weighing
 from daenkit.assimilation.particles import Particles, normalised
 from daenkit.assimilation.problem import Problem, Window
 from daenkit.assimilation.resampling import (
@@ -94,6 +95,7 @@ class ParticleFilter(ModelErrorFilter):
         size, m = problem.grid.state_size, problem.obs.capacity(problem.model)
         subject = f"N_ens={self.N_ens} on {problem.model}"
         require_memory(9 * self.N_ens * (size + m), subject, "Lower it.")
+        warn_of_weighing(self, problem.constant_parameters)
         if self.proposal != "optimal":
             return
         subject, way_out = "filter.proposal=optimal", "Choose filter.proposal=bootstrap."

@@ -105,3 +105,19 @@ def test_a_parameter_has_the_kalman_update_with_the_rest_of_the_covariance_mixed
 def test_what_cannot_run_is_refused_at_once(line, message):
     with pytest.raises(dk.IncompatibleError, match=message):
         configured(f"filter=hybrid {line}")
+
+
+def test_a_static_part_that_is_too_small_does_not_narrow_a_parameters_band():
+    def last(method):
+        model = dk.Custom(step=lambda x, t, dt, push=1.0: 0.5 * x + push, size=1, dt=1)
+        experiment = dk.Experiment(
+            model=model,
+            obs=dk.IndexNetwork(indices=[0], sigma=0.3),
+            filter=method,
+            estimate={"push": {"mean": 0.0, "sigma": 1.0}},
+            cycles=30,
+        )
+        return list(dk.assimilate(experiment))[-1].analysis.parameter_variance[0]
+
+    exact = last(dk.EKF(beta=0.25))
+    assert 0.9 * exact < last(dk.Hybrid(N_ens=200, beta=0.25, static_share=0.9)) < 3 * exact

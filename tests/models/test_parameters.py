@@ -76,6 +76,12 @@ def test_two_stages_under_a_taper_of_one_are_the_joint_update():
     assert_allclose(*joint, atol=1e-10)
 
 
+@pytest.mark.parametrize("drift", [0.0, 0.1])
+def test_a_filter_that_weighs_warns_of_a_parameter_without_drift(drift, caplog):
+    twin("filter=pf", estimate={"push": PRIORS["push"] | {"drift": drift}})
+    assert ("Give estimate.push.drift" in caplog.text) == (not drift)
+
+
 def test_a_tangent_of_the_users_own_serves_beside_parameters():
     def jacobian(x, t, dt, push=1.0, idle=0.0):
         return 0.7 * np.roll(np.eye(SIZE), 1, axis=0)

@@ -134,12 +134,6 @@ def _tell_of_choices(sheet: Sheet, layout: Layout, time: list[int], used: list[i
             log.info(
                 "%s: the time is taken from %s.", sheet.path, ", ".join(map(sheet.title, time))
             )
-    if "variable" in sheet.names and sheet.names.index("variable") not in used:
-        log.warning(
-            "%s: variable is not read, so places count through the whole state. To count within "
-            "each variable, give obs.columns.variable=variable.",
-            sheet.path,
-        )
     if units := [sheet.title(k) for k in used if has_unit(sheet.header[k])]:
         log.warning("%s: the units in %s are not converted.", sheet.path, ", ".join(units))
 

@@ -46,6 +46,8 @@ class Table:
     """Whether a row has lost its value to its flag; None if no flags were asked for."""
     width: int = 0
     """The number of `obs.stations`, through which the rows then run in turn."""
+    skips_variable: bool = False
+    """Whether a column is named `variable`, and is not read although no key says so."""
 
     @cached_property
     def lacks_sigmas(self) -> bool:
@@ -67,7 +69,8 @@ def read_table(
         if isinstance(source, Sheet):
             name = _value_name(name, layout)
             columns, where, unread = rows_of_sheet(source, name, layout, date_format)
-            table = Table(_at_stations(columns, layout), where)
+            skips = "variable" in map(str.lower, unread) and "variable" not in layout.roles
+            table = Table(_at_stations(columns, layout), where, skips_variable=skips)
             _warn_of_stray_errors(path, table.columns, unread)
         elif not source.is_result:
             table = _from_container(source, name, date_format, layout)

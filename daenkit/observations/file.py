@@ -2,14 +2,12 @@
 
 import functools
 import itertools
-import re
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from daenkit.base.arrays import Array, Generator, Vector
-from daenkit.base.checks import spell
 from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.settings import late_value, schema_of, setting
 from daenkit.inputs.calendars import GREGORIAN, calendar_of
@@ -19,7 +17,12 @@ from daenkit.inputs.layout import ROLES, Layout, Marks, layout_of
 from daenkit.inputs.observations import Table, read_table
 from daenkit.inputs.times import Clock, are_dates, clock_of
 from daenkit.models.model import Model, variables_of
-from daenkit.observations.file_checks import check_grid, check_stations
+from daenkit.observations.file_checks import (
+    check_grid,
+    check_origin,
+    check_skipped_variable,
+    check_stations,
+)
 from daenkit.observations.file_on_record import dated_by, on_record
 from daenkit.observations.file_places import locate, locate_rows
 from daenkit.observations.file_timetable import Timetable, arrange
@@ -28,8 +31,6 @@ from daenkit.observations.observation import Observation
 from daenkit.observations.operators import Operator, rows_of
 from daenkit.observations.own_operator import Placed, own_key, own_operator
 
-_POINT_NETWORKS = re.compile(r"daenkit\.(.*\.)?(Index|Random|Regular|Clustered|File)Network")
-"""Those whose operators follow from the places that a result stores."""
 _TEMPLATES_KEPT = 8
 
 
@@ -157,6 +158,8 @@ class FileNetwork(Network):
         return iter(self._timetable(model).steps.tolist())
 
     def check(self, model: Model) -> None:
+        if self._table.skips_variable:
+            check_skipped_variable(self._source, model)
         timetable = self._timetable(model)
         if self.covariance is not None:
             self.stored_errors(len(timetable.places.indices))
@@ -166,7 +169,7 @@ class FileNetwork(Network):
         if self._has_own_sampling:
             self._example(model)
         if self._table.origin:
-            self._check_origin(self._table.origin["obs"], model)
+            check_origin(self._source, self._table.origin["obs"], self)
 
     def schedule(self, model: Model, rng: Generator) -> Iterator[tuple[int, Observation]]:
         timetable = self._timetable(model)
@@ -272,37 +275,6 @@ class FileNetwork(Network):
             history is None,
         )
         return read_once(self._source, "obs.path", purpose, read)
-
-    def _check_origin(self, origin: dict[str, Any], model: Model) -> None:
-        """A result stores places and standard deviations, but no operator and no correlation."""
-        subject = f"obs.path: {self.path} was made with"
-        theirs = next((name for name in ("matrix", "function") if origin.get(name)), None)
-        if theirs != own_key(self):
-            raise IncompatibleError(
-                f"{subject} {f'obs.{theirs}' if theirs else 'no operator of its own'}, and this "
-                "run is not. Give both the same obs.matrix or obs.function."
-            )
-        if not theirs and not _POINT_NETWORKS.fullmatch(str(origin.get("_target_"))):
-            raise IncompatibleError(
-                f"{subject} obs={origin.get('name')}, whose operator a result does not store. "
-                "For the same data, run that network again with the same seed."
-            )
-        if (operator := origin.get("operator", "identity")) != self.operator:
-            raise IncompatibleError(
-                f"{subject} obs.operator={operator}, and this run has {self.operator}. "
-                f"Set obs.operator={operator}."
-            )
-        if origin.get("withhold") and late_value(self, "withhold"):
-            raise IncompatibleError(
-                f"{subject} obs.withhold, and gives back only what was assimilated. Drop "
-                "obs.withhold, or give the data that it was made from."
-            )
-        for name in ("covariance", "correlation_length"):
-            if origin.get(name) and not self.has_correlated_errors:
-                raise IncompatibleError(
-                    f"{subject} correlated errors. Set obs.{name}={spell(origin[name])}, and "
-                    "obs.assume_diagonal=true if the filter is not to know."
-                )
 
 
 def has_flags(network: Network) -> bool:

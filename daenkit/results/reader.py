@@ -181,7 +181,8 @@ def warn_of_shared_truth(references: Iterable[float]) -> None:
         log.warning(
             "the repeats share one truth, so their scatter and standard error leave out how much "
             "the score depends on it. Unless the truth comes from a file, model.initial_variance "
-            "or truth.start=prior gives each its own."
+            "or truth.start=prior gives each its own. A truth with its own model takes "
+            "truth.model.initial_variance."
         )
 
 

@@ -127,7 +127,7 @@ class World:
         for index in variables.limits.bounded[variables.limits.outside(truth)][:1]:
             if not self._was_outside:
                 log.warning(
-                    "the truth takes %s to %.3g, beyond the bounds that the filter must keep. "
+                    "the truth takes %s to %.8g, beyond the bounds that the filter must keep. "
                     "Check model.variables, and that the model itself keeps them.",
                     *(variables.names[variables.at(index)], truth[index]),
                 )

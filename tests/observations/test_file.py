@@ -268,6 +268,16 @@ def test_a_result_whose_observations_would_be_misread_is_refused(made_with, mess
         real(f"obs.path={source.path}")
 
 
+@pytest.mark.parametrize("given", ["", "obs.distribution=student_t"])
+def test_a_result_whose_errors_had_another_distribution_gets_a_warning(given, caplog):
+    errors = "obs.distribution=student_t obs.degrees=3"
+    source = dk.run(configured(f"{SMALL} filter=ekf cycles=2 {errors}"), "a", threads=1)
+    real(f"obs.path={source.path} {errors}")
+    assert "was made with" not in caplog.text
+    real(f"obs.path={source.path} {given}")
+    assert f"was made with {errors}" in caplog.text
+
+
 def test_real_data_has_a_summary_and_a_tuning_but_no_rmse(cli):
     path = ROOT / "examples" / "observations.csv"
     line = f"model=lorenz96 filter=ekf obs=file 'obs.path={path}' workers=1 out=o"

@@ -286,3 +286,15 @@ def test_a_subclass_keeps_its_own_use_of_a_new_key():
 
     network = Buoys(path=saved("t,value\n1,5\n"))
     assert (network.cycle_count(ONE), network.settings()["calendar"]) == (1, "fiscal")
+
+
+def test_a_variable_beside_an_index_needs_a_key_if_the_model_declares_variables(caplog):
+    Path("o.csv").write_text("time,Variable,index,value\n1,b,1,2.5\n")
+    model = dk.Custom(step=lambda x, t, dt: x, shape=[3], dt=1, variables=["a", "b"])
+    with pytest.raises(dk.InputError, match="variable=variable.*variable=null"):
+        cycles("o.csv", model)
+    assert cycles("o.csv", model, columns={"variable": "variable"}) == [(1, {4: 2.5})]
+    assert cycles("o.csv", model, columns={"variable": None}) == [(1, {1: 2.5})]
+    assert not caplog.text
+    assert cycles("o.csv", FOUR) == [(1, {1: 2.5})]
+    assert "takes the latter" in caplog.text

@@ -51,6 +51,7 @@ MODEL_SETTINGS = {
     "lorenz96_two_scale": "model.size=4 model.J=2 model.forcing=10 obs.interval=2 beta=0.01",
     "shallow_water": "model.size=12 obs.interval=1 obs.stride=6 r=8 N_ens=8",
 }
+SLOW = {("qg", "rts"), ("qg", "reduced_ekf"), ("heat", "rts"), ("ks", "hybrid")}
 
 every_filter = pytest.mark.parametrize("name", FILTERS)
 
@@ -91,8 +92,15 @@ def reason_to_refuse(model, name):
 
 
 # A program meets every filter in runner/test_launches.py.
-@every_filter
-@pytest.mark.parametrize("model", [name for name in MODELS if name != "program"])
+@pytest.mark.parametrize(
+    ("model", "name"),
+    [
+        pytest.param(model, name, marks=[pytest.mark.slow] * ((model, name) in SLOW))
+        for model in MODELS
+        for name in FILTERS
+        if model != "program"
+    ],
+)
 def test_every_model_and_filter_runs_or_is_refused_with_a_way_out(model, name, tmp_path):
     line = f"model={model} filter={name} cycles=2 {MODEL_SETTINGS.get(model, '')}"
     if model == "lim":

@@ -6,7 +6,14 @@ import daenkit as dk
 
 from support import FILTERS, analyses, configured, kalman_update, random_covariance
 
-INVERT_THE_PRIOR = {"reduced_ekf", "reduced_enkf", "reduced_kf", "reduced_ukf", "rokf"}
+INVERT_THE_PRIOR = {
+    "reduced_ekf",
+    "reduced_enkf",
+    "reduced_kf",
+    "reduced_rts",
+    "reduced_ukf",
+    "rokf",
+}
 
 
 @pytest.fixture(autouse=True)

@@ -33,7 +33,8 @@ SLOW = [
     ("sakov2008", "enkf N_ens=28 filter.inflation=1.08", 0.24),
     ("sakov2008", f"eakf N_ens=28 filter.inflation=1.02 {ROTATED}", 0.18),
     ("sakov2008", f"etkf N_ens=20 filter.inflation=1.04 {ROTATED}", 0.20),
-    ("sakov2012", "etkf N_ens=3 filter.inflation=1.3", 0.80),
+    # Its twins differ by a tenth, which is too much for a median of five.
+    ("sakov2012", "etkf N_ens=3 filter.inflation=1.3 repeats=25", 0.80),
     ("sakov2012", "enkf N_ens=100 filter.inflation=1.01", 0.56),
     ("sakov2012", "var3d filter.scale=0.1", 1.04),
     ("sakov2012", "ekf filter.inflation=1.914", 0.92),

@@ -25,7 +25,7 @@ QUICK = [
 EVERY_FILTER = [
     pytest.param(f"filter={name} {SMALL}", marks=pytest.mark.slow)
     for name in FILTERS
-    if name not in ("kf", "reduced_kf")
+    if name not in ("kf", "modal_kf", "reduced_kf")  # They need a linear model.
 ]
 
 

@@ -17,7 +17,7 @@ from daenkit.cli.shell_words import quoted, split
 # and quoted. Bash inserts that as it is. Zsh does its own quoting, so its script takes ours off.
 _BASH = """\
 _daenkit() {
-  local program=("${1/#\\~/$HOME}") kind= reply
+  local program=("${1/#\\~/$HOME}") line=${COMP_LINE:0:COMP_POINT} kind= reply
   type -P "${program[0]}" >/dev/null || program=(@FALLBACK@)
   COMPREPLY=()
   {
@@ -25,7 +25,7 @@ _daenkit() {
     while IFS= read -r reply; do
       COMPREPLY+=("$reply")
     done
-  } < <("${program[@]}" completion bash --line="${COMP_LINE:0:COMP_POINT}" --word="$2" 2>/dev/null)
+  } < <(command "${program[@]}" completion bash --line="$line" --word="$2" 2>/dev/null)
   if [[ $kind == files ]]; then
     compopt -o default +o nospace 2>/dev/null
   elif [[ ${COMPREPLY[0]-} != *[=.] && ${COMPREPLY[0]-} != *[=.][\\'\\"] ]]; then
@@ -42,6 +42,7 @@ _daenkit() {
   program=("${${(Q)words[1]}/#\\~/$HOME}")
   whence -p "$program[1]" >/dev/null || program=(@FALLBACK@)
   compset -P '*[=,]'
+  program=(command "${program[@]}")
   replies=("${(@f)$("${program[@]}" completion zsh --line="$line" --word="$PREFIX" 2>/dev/null)}")
   if [[ $replies[1] == files ]]; then
     _files

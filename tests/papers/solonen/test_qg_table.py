@@ -27,5 +27,6 @@ pytestmark = pytest.mark.slow
 )
 def test_the_median_error_of_three_twins_is_near_the_reference(line, low, high, tmp_path):
     result = dk.run(configured(f"model=qg repeats=3 save.fields=false {line}"), tmp_path, threads=1)
-    assert result.status == ["ok"] * 3
+    # At the paper's beta the spread is about 1% of the error, so the poorer rows are overconfident.
+    assert set(result.status) <= ({"ok"} if high < 0.4 else {"ok", "overconfident"})
     assert 0.75 * low < np.median(result.per_repeat["mean_rmse"]) < 1.25 * high

@@ -1,3 +1,4 @@
+import gc
 import os
 import shlex
 import shutil
@@ -15,6 +16,12 @@ from daenkit.cli.main import main
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the thousands of collected tests, which cost it 7% of a run."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session", autouse=True)

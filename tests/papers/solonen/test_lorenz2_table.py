@@ -8,7 +8,7 @@ from support import configured, median_score
 
 TABLE = [
     # At r=4 twins differ by 10%, which is too much for a median of five.
-    pytest.param("filter=reduced_ekf r=4 beta=0.3 repeats=25", 0.215, marks=pytest.mark.slow),
+    ("filter=reduced_ekf r=4 beta=0.3 repeats=25", 0.215),
     ("filter=reduced_ekf r=8 beta=0.03", 0.179),
     ("filter=reduced_ekf r=12 beta=0.01", 0.161),
     ("filter=reduced_ekf r=20 beta=0.01", 0.161),
@@ -16,7 +16,7 @@ TABLE = [
     ("filter=reduced_ekf r=8 beta=0.3 filter.centering=fixed", 2.0),
     ("filter=reduced_ekf r=12 beta=0.3 filter.centering=fixed", 1.03),
     ("filter=reduced_ekf r=20 beta=0.03 filter.centering=fixed", 0.30),
-    pytest.param("filter=rokf r=4 beta=0.1 repeats=25", 0.202, marks=pytest.mark.slow),
+    ("filter=rokf r=4 beta=0.1 repeats=25", 0.202),
     ("filter=rokf r=8 beta=0.01", 0.173),
     ("filter=rokf r=12 beta=0.01", 0.160),
     ("filter=rokf r=20 beta=0.01", 0.161),
@@ -28,11 +28,12 @@ TABLE = [
     ("N_ens=20 beta=0.01 filter.sampling=orthogonal", 0.161),
     ("filter=enkf N_ens=10 beta=0.01", 7.9),
     ("filter=enkf N_ens=20 beta=0.01 filter.cutoff=60", 0.273),
-    pytest.param("filter=enkf N_ens=100 beta=0.01 filter.cutoff=60", 0.198, marks=pytest.mark.slow),
-    pytest.param("filter=ekf beta=0.01", 0.15, marks=pytest.mark.slow),
+    ("filter=enkf N_ens=100 beta=0.01 filter.cutoff=60", 0.198),
+    ("filter=ekf beta=0.01", 0.15),
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("line", "expected"), TABLE)
 def test_the_table_is_met_within_15_per_cent(line, expected, tmp_path):
     assert median_score(line, tmp_path) == pytest.approx(expected, rel=0.15)

@@ -51,7 +51,7 @@ MODEL_SETTINGS = {
     "lorenz96_two_scale": "model.size=4 model.J=2 model.forcing=10 obs.interval=2 beta=0.01",
     "shallow_water": "model.size=12 obs.interval=1 obs.stride=6 r=8 N_ens=8",
 }
-SLOW = {("qg", "rts"), ("qg", "reduced_ekf"), ("heat", "rts"), ("ks", "hybrid")}
+SLOW_MODELS = {"advection", "heat", "ks", "lim", "qg", "shallow_water"}
 
 every_filter = pytest.mark.parametrize("name", FILTERS)
 
@@ -92,12 +92,12 @@ def reason_to_refuse(model, name):
 
 
 # A program meets every filter in runner/test_launches.py.
+@every_filter
 @pytest.mark.parametrize(
-    ("model", "name"),
+    "model",
     [
-        pytest.param(model, name, marks=[pytest.mark.slow] * ((model, name) in SLOW))
+        pytest.param(model, marks=pytest.mark.slow) if model in SLOW_MODELS else model
         for model in MODELS
-        for name in FILTERS
         if model != "program"
     ],
 )

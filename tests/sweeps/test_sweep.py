@@ -87,7 +87,9 @@ def test_the_same_folder_runs_only_what_is_missing(cli, tmp_path, start_method):
     assert all(path.stat().st_mtime_ns == stamp for path, stamp in stamps.items())
 
 
-@pytest.mark.parametrize("launcher", ["", "hydra/launcher=submitit_local"])
+@pytest.mark.parametrize(
+    "launcher", ["", pytest.param("hydra/launcher=submitit_local", marks=pytest.mark.slow)]
+)
 def test_a_job_that_raises_or_is_killed_stops_no_other(cli, tmp_path, launcher):
     (tmp_path / "fragile.py").write_text(FRAGILE)
     done = cli(f"run -m {FATES} out=o workers=1 {launcher}")
@@ -98,6 +100,7 @@ def test_a_job_that_raises_or_is_killed_stops_no_other(cli, tmp_path, launcher):
     assert sum("Traceback" in text and "fragile.py" in text for text in reports) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
 def test_hydras_launchers_give_the_same_results_in_packs_and_resume(cli, tmp_path, launcher):
     line = f"run -m cycles=5 out='a b' hydra/launcher={launcher} pack=2"

@@ -36,6 +36,16 @@ class Distribution(NamedTuple):
             return -math.sqrt(2) * np.abs(z)
         return -0.5 * (self.degrees + 1) * np.log1p(z * z / (self.degrees - 2))
 
+    @property
+    def log_constant(self) -> float:
+        """What `log_density` lacks of a density."""
+        if self.is_gaussian:
+            return -0.5 * math.log(2 * math.pi)
+        if self.name == "laplace":
+            return -0.5 * math.log(2)
+        n = self.degrees
+        return math.lgamma((n + 1) / 2) - math.lgamma(n / 2) - 0.5 * math.log(math.pi * (n - 2))
+
     def draw(self, error: Covariance, rng: Generator) -> Vector:
         """Errors that have the covariance `error`."""
         if self.is_gaussian:

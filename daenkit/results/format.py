@@ -75,6 +75,7 @@ VARIABLES = {
     "innovation_mean": trace("mean of observed less forecast values"),
     "innovation_rms": trace("RMS of observed less forecast values"),
     "innovation_ratio": trace("mean of squared innovations over their expected variances"),
+    "log_likelihood": trace("log of the forecast's density at the cycle's observations"),
     "obs_count": trace("observations assimilated"),
     "obs_rejected": trace("observations dropped by their flags or their innovations"),
     "withheld_mean": trace("mean of withheld less analysed values"),

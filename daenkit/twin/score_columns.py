@@ -24,9 +24,12 @@ class Columns:
         self.has_clips = bool(frame and len(frame.model.members.limits.bounded))
         self.has_rejections = bool(late_value(obs, "reject")) or has_flags(obs)
         self.has_withheld = bool(late_value(obs, "withhold"))
+        self.has_likelihood = "log_likelihood" not in diagnostics
+        """A user's filter may keep a trace of that name for itself."""
         self.names = (
             *TRUTH_SCORES * experiment.has_truth,
             *BLIND_SCORES,
+            *("log_likelihood",) * self.has_likelihood,
             *diagnostics,
             *("clipped",) * self.has_clips,
             *("obs_rejected",) * self.has_rejections,

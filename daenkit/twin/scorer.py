@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from daenkit.assimilation.belief import part_of
+from daenkit.assimilation.predictive import Predictive, log_likelihood_of_rejected
 from daenkit.assimilation.problem import Problem
 from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.base.launches import stage
@@ -67,6 +68,7 @@ class Scorer:
         self._looks_for_spikes = experiment.obs.measured and not late_value(
             experiment.obs, "reject"
         )
+        self._predictive = Predictive(experiment.filter, problem)
         self.tally = tally or self._empty_tally()
 
     def _empty_tally(self) -> Tally:
@@ -93,6 +95,8 @@ class Scorer:
         scores, truth = blind_scores(scored, observation, predicted, size), datum.truth
         if self._looks_for_spikes and scores[3] * scores[4] > _SPIKE**2:
             self._point_out_spike(cycle, observation, predicted)
+        if self.columns.has_likelihood:
+            scores += (self._log_likelihood(cycle, observation, predicted),)
         if self._diagnostics:
             scores += tuple(analysis.diagnostics.get(k, np.nan) for k in self._diagnostics)
         if self.columns.has_clips:
@@ -124,6 +128,21 @@ class Scorer:
         if self.width == len(scores):
             return scores
         return scores + self._of_variables(cycle, truth, reference, observation, predicted)
+
+    def _log_likelihood(
+        self, cycle: Cycle, observation: Observation, predicted: tuple[Vector, Vector]
+    ) -> float:
+        """That of the values in the user's units, with those that `obs.reject` dropped."""
+        given, frame = cycle.datum.observation, self.experiment.frame
+        total = self._predictive.log_likelihood(cycle.forecast, observation, predicted)
+        if given.outliers:
+            far, innovations = given.outliers
+            seen = self.problem.observed(far, cycle.forecast)
+            variances = cycle.forecast.predict(seen.operator)[1] + seen.error.diagonal
+            limit = late_value(self.experiment.obs, "reject")
+            total += log_likelihood_of_rejected(innovations, variances, limit)
+            total -= np.log(frame.gauge(far).scales).sum() if frame else 0.0
+        return total - np.log(frame.gauge(given).scales).sum() if frame else total
 
     def _point_out_spike(
         self, cycle: Cycle, observation: Observation, predicted: tuple[Vector, Vector]

@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -54,7 +55,22 @@ def add_keys(parser: argparse.ArgumentParser, flag: str, meaning: str) -> None:
     )
 
 
-def plan_from(arguments: argparse.Namespace, multirun: bool) -> "Plan":
+def add_trials(parser: argparse.ArgumentParser, meaning: str) -> None:
+    parser.add_argument("--trials", type=count_between(1, 10_000), metavar="N", help=meaning)
+
+
+def count_between(low: int, high: int) -> Callable[[str], int]:
+    def count(text: str) -> int:
+        if not (text.isdecimal() and low <= int(text) <= high):
+            raise argparse.ArgumentTypeError(
+                f"give a whole number from {low} to {high}, not {text}"
+            )
+        return int(text)
+
+    return count
+
+
+def plan_from(arguments: argparse.Namespace, multirun: bool, searches: bool = False) -> "Plan":
     # Deep among other imports, numba takes 0.15 s longer: CPython keeps resizing its stack.
     import numba  # noqa: F401
 
@@ -66,4 +82,4 @@ def plan_from(arguments: argparse.Namespace, multirun: bool) -> "Plan":
         if len(set(arguments.config_name)) > 1:
             log.warning("--config-name is given twice, and %s wins.", name)
         overrides.insert(0, name if name.endswith((".yaml", ".yml")) else f"experiment={name}")
-    return make_plan(Composer(arguments.config_dir), overrides, multirun)
+    return make_plan(Composer(arguments.config_dir), overrides, multirun, searches=searches)

@@ -9,6 +9,7 @@ from typing import Any
 
 from daenkit.base.checks import spell
 from daenkit.base.errors import IncompatibleError, InputError
+from daenkit.base.intervals import Interval
 from daenkit.base.machine import Allowance, judged_by
 from daenkit.base.settings import SHARED_KEYS
 from daenkit.config.catalogue import GROUPS
@@ -17,8 +18,9 @@ from daenkit.config.idle_keys import effective_keys, report_idle_keys
 from daenkit.config.keys import Shared, job_config
 from daenkit.config.limits import MOST_JOBS
 from daenkit.config.overrides import DELETE, Axis, parse
+from daenkit.config.searched_keys import suited
 from daenkit.results.reader import flatten
-from daenkit.sweeps.plan import Job, Plan, label_of
+from daenkit.sweeps.plan import Job, Plan, Variant, label_of
 from daenkit.twin.experiment import Experiment
 from daenkit.twin.plain_config import Config, from_config, to_config
 
@@ -31,10 +33,12 @@ def make_plan(
     multirun: bool,
     values: Iterable[tuple[str, Any]] = (),
     built: dict[str, Experiment] | None = None,
+    searches: bool = False,
 ) -> Plan:
     """Expand and check `overrides`. Raises InputError for a mistake, or if nothing can run.
 
     `values` are further keys, already parsed. `built` receives each job's experiment, by name.
+    A command that `searches` takes intervals. Its jobs are those at their middles.
     """
     axes = parse(overrides, composer.loader, values)
     plan, for_hydra = Plan(is_sweep=multirun), []
@@ -45,8 +49,13 @@ def make_plan(
     given: set[str] = set()
     effective: set[str] = set()
     overruled: dict[str, str] = {}
-    for choices, plain, swept in _combinations(composer, axes, plan):
+    for choices, plain, swept in _combinations(composer, axes, plan, searches):
         composition = composer.compose(choices)
+        if searches:
+            memory = _task_memory(composer, first or composition, for_hydra)
+            plan.variants.append(variant := _variant(composer, composition, plain, swept, memory))
+            middles = {key: interval.at(0.5) for key, interval in variant.intervals.items()}
+            plain, swept = plain | middles, swept | middles
         try:
             plan.memory = _task_memory(composer, first or composition, for_hydra)
             with judged_by(plan.memory):
@@ -89,6 +98,25 @@ def make_plan(
     return plan
 
 
+def _variant(
+    composer: Composer,
+    composition: Composition,
+    plain: dict[str, Any],
+    swept: dict[str, Any],
+    memory: Allowance | None,
+) -> Variant:
+    intervals = {key: value for key, value in plain.items() if isinstance(value, Interval)}
+    listed = {key: value for key, value in swept.items() if key not in intervals}
+
+    def job_at(values: dict[str, Any]) -> Job:
+        with judged_by(memory):
+            experiment = _build(job_config(composer, composition, plain | values)[0])
+        return Job(to_config(experiment), experiment.file_name, listed | values)
+
+    typed = frozenset(flatten(plain))
+    return Variant(listed, suited(intervals, job_at), typed, job_at)
+
+
 def _asks_for_hydra(composition: Composition) -> bool:
     """Whether the user's files ask for anything of Hydra's beyond composing and sweeping."""
     chosen = {composition.choices.get(f"hydra/{part}") for part in ("launcher", "sweeper")}
@@ -121,7 +149,7 @@ def _take_hydra_key(key: str, axes: dict[str, Axis], plan: Plan) -> list[str]:
 
 
 def _combinations(
-    composer: Composer, axes: dict[str, Axis], plan: Plan
+    composer: Composer, axes: dict[str, Axis], plan: Plan, searches: bool
 ) -> Iterator[tuple[dict[str, Any], dict[str, Any], dict[str, Any]]]:
     """The group choices, plain values and swept values of each job."""
     named = axes.get("experiment", Axis([None], ""))
@@ -137,7 +165,7 @@ def _combinations(
             plan.is_sweep |= bool(own) or str(base.hydra.get("mode")).upper() == "MULTIRUN"
             plan.is_sweep |= base.choices["hydra/launcher"] != "basic"
         every = own | axes | {"experiment": named._replace(values=[experiment])}
-        _check_size(every, plan)
+        _check_size(every, plan, searches)
         for picked in itertools.product(*(axis.values for axis in every.values())):
             values = dict(zip(every, picked, strict=True))
             swept = {key: values[key] for key, axis in every.items() if axis.is_sweep}
@@ -151,8 +179,13 @@ def _exact(value: Any) -> str:
     return f"[{','.join(map(_exact, value))}]" if isinstance(value, list) else spell(value)
 
 
-def _check_size(axes: dict[str, Axis], plan: Plan) -> None:
+def _check_size(axes: dict[str, Axis], plan: Plan, searches: bool) -> None:
     for key, axis in axes.items():
+        if isinstance(axis.values[0], Interval) and not searches:
+            raise InputError(
+                f"{axis.text} is no finite set of values. Give a list a,b,c or a range(...), or "
+                "search it with `daenkit tune`."
+            )
         if axis.is_sweep and not plan.is_sweep:
             raise InputError(
                 f"{axis.text} gives several values. Add -m to sweep over them (in Python, "

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import QuotedString, RangeSweep
+from hydra.core.override_parser.types import IntervalSweep, QuotedString, RangeSweep
 from hydra.errors import HydraException
 
 from daenkit.base.checks import spell
 from daenkit.base.errors import InputError
+from daenkit.base.intervals import Interval
 from daenkit.config.catalogue import GROUPS, YAML_SUFFIXES
 from daenkit.config.limits import DEEPEST, MOST_JOBS, TOO_DEEP, bracket_depth, shortened
 from daenkit.config.repeated_keys import OUT_SPELLINGS, leaves, warn_of_label
@@ -124,9 +125,13 @@ def _parse_one(text: str, parser: OverridesParser) -> tuple[str, Axis]:
         return key, Axis([DELETE], text)
     if not override.is_sweep_override():
         return key, Axis([override.value()], text)
-    if not override.is_discrete_sweep():
-        raise InputError(f"{text} is no finite set of values. Give a list a,b,c or a range(...).")
-    if isinstance(sweep := override.value(), RangeSweep):
+    if isinstance(sweep := override.value(), IntervalSweep):
+        whole, scale = type(sweep.start) is int, "log" in sweep.tags or None
+        interval = Interval(sweep.start or 0, sweep.end or 0, log=scale, whole=whole)
+        if key in (*GROUPS, "seed", "repeats", "out", "workers", "pack"):
+            raise InputError(f"{text}: {key} cannot be searched. Give its values as a,b,c.")
+        return key, Axis([interval], text, is_sweep=True)
+    if isinstance(sweep, RangeSweep):
         _check_range(text, sweep)
     values = [_plain(value) for value in override.sweep_iterator()]
     if not values:

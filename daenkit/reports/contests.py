@@ -12,13 +12,16 @@ import numpy as np
 
 from daenkit.base.checks import spell
 from daenkit.reports.by_variable import named_columns
-from daenkit.reports.ranking import Rank, ranks
+from daenkit.reports.ranking import Rank, needs_truth, ranks
 from daenkit.reports.replicates import Pool
 from daenkit.reports.summary import figures_of, score_table
 from daenkit.reports.swept_keys import Values, Variation, is_number
 from daenkit.results.format import FAULTS
 from daenkit.results.reader import Result
 from daenkit.twin.status import LOST_INNOVATION_RATIO, judge_rejections
+
+_SHOWN = 8
+"""The rows of a search's table."""
 
 
 class Candidate(NamedTuple):
@@ -75,12 +78,19 @@ def contests(swept: dict[Result, Values], each: Sequence[str], score: str) -> li
     for within, group in variation.groups(each):
         members = set(group)
         pools = [Pool(part) for part in parts if part[0] in members]
-        statuses = None if score.startswith("rmse") else [_blind_status(p.results) for p in pools]
         settings = [variation.values_of(pool.results[0], tuned) for pool in pools]
-        found.append(
-            Contest(within, [*map(Candidate, settings, pools, ranks(pools, score, statuses))])
-        )
+        ranked = contest_ranks(pools, score)
+        found.append(Contest(within, [*map(Candidate, settings, pools, ranked)]))
     return found
+
+
+def contest_ranks(pools: Sequence[Pool], score: str) -> list[Rank]:
+    """The likelihood weighs large innovations itself, so only a blow-up loses a twin there."""
+    if score == "log_likelihood":
+        statuses = [[word if word == "blew_up" else "ok" for word in pool.status] for pool in pools]
+        return ranks(pools, score, statuses)
+    statuses = [] if needs_truth(score) else [_blind_status(pool.results) for pool in pools]
+    return ranks(pools, score, statuses)
 
 
 def _blind_status(results: Sequence[Result]) -> list[str]:
@@ -132,6 +142,7 @@ class Choice:
     contest: Contest
     score: str
     fresh: Result | None
+    is_searched: bool = False
 
 
 def choices_text(choices: Sequence[Choice]) -> str:
@@ -162,13 +173,17 @@ def _record(pool: Pool) -> dict[str, Any]:
 
 def _text(choice: Choice) -> str:
     candidates, winner = choice.contest.candidates, choice.contest.winner
+    if choice.is_searched:
+        candidates = sorted(candidates, key=lambda candidate: candidate.rank)[:_SHOWN]
     settings, pools = [c.values for c in candidates], [c.pool for c in candidates]
     keys = list(dict.fromkeys(key for values in settings for key in values))
     kind, dot, name = choice.score.partition(".")
-    error = kind if kind.startswith("rmse") else "rmse"
-    lines = [score_table(keys, settings, pools, kind == "innovation_rms", every_variable=True)]
+    error = kind if needs_truth(kind) else "rmse"
+    lines = [score_table(keys, settings, pools, kind, every_variable=True)]
+    if len(candidates) < (count := len(choice.contest.candidates)):
+        lines.append(f"These are the best {len(candidates)} of {count} candidates.")
     if winner:
-        typed = " ".join(shlex.quote(f"{k}={_typed(v)}") for k, v in winner.values.items())
+        typed = shlex.join(as_typed(winner.values))
         lines += ["", f"best       {typed}", f"picked on  {_scored(winner.pool, choice.score)}"]
     if choice.fresh:
         seed = choice.fresh.config["seed"]
@@ -176,6 +191,11 @@ def _text(choice: Choice) -> str:
             f"fresh      {_scored(Pool([choice.fresh]), f'{error}{dot}{name}')} (seed={seed})"
         )
     return "\n".join(lines)
+
+
+def as_typed(values: Values) -> list[str]:
+    """The overrides that give these values."""
+    return [f"{key}={_typed(value)}" for key, value in values.items()]
 
 
 def _typed(value: Any, is_inner: bool = False) -> str:

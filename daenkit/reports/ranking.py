@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,6 +20,7 @@ _ERRORS = ("obs.sigma", "obs.sigma.*", "obs.correlation_length", "obs.covariance
 _OPERATOR = ("obs.operator", "obs.matrix", "obs.function")
 """Like the errors, these change made-up values, but only what is assumed of measured ones."""
 
+T = TypeVar("T", float, Array)
 Twins = dict[tuple[Any, int], Result]
 """The result that holds each seed and repeat."""
 
@@ -33,11 +34,20 @@ class Rank(NamedTuple):
     score: float
 
 
+def needs_truth(score: str) -> bool:
+    return score.startswith(("rmse", "crps"))
+
+
+def loss(value: T, score: str) -> T:
+    """`value` of `score` with the sign that makes lower better."""
+    return -value if score == "log_likelihood" else value
+
+
 def ranks(
     pools: Sequence[Pool], score: str, statuses: Sequence[list[str]] | None = None
 ) -> list[Rank]:
     """The rank of each among its rivals. `statuses` take the place of the stored ones."""
-    scores = [pool.mean(score) for pool in pools]
+    scores = [loss(pool.mean(score), score) for pool in pools]
     if len(pools) > 1 and score.startswith(("withheld_rms", "innovation_rms")):
         _require_same_settings(pools, score)
         twins = [{(r.config.get("seed"), k): r for r, k in pool.twins} for pool in pools]
@@ -75,6 +85,8 @@ def best_results(variation: Variation, over: Sequence[str]) -> list[Result]:
 
 def changes_data(key: str, score: str, is_twin: bool) -> bool:
     """Whether `key` changes the observations that `score` is of. A twin makes its own up."""
+    if score == "log_likelihood":
+        return key in ("obs.keep", "obs.withhold", "obs.reject", "cycles", "burn_in")
     if score != "withheld_rms":
         return score.startswith("innovation_rms") and key in ("obs.keep", "obs.withhold")
     harmless = FILTER_SIDE + (() if is_twin else _ERRORS + _OPERATOR)
@@ -136,29 +148,37 @@ def _marks_of_withheld(result: Result, repeat: int) -> Iterator[tuple[str, int]]
 
 
 def _with_rejected(rivals: list[Twins]) -> list[float]:
-    """The innovations' RMS, with those that `obs.reject` dropped.
-
-    In each cycle, all rivals are excused as many of their largest as the one that rejects fewest.
-    So all are judged on equally many values, and a spike that none accepts has no say.
-    """
-    excused: dict[Any, Array] = {}
+    """The innovations' RMS, with those that `obs.reject` dropped."""
     finished = [{t: r for t, r in each.items() if r.status[t[1]] != "blew_up"} for each in rivals]
-    for twin, result in (item for each in finished for item in each.items()):
-        counts = np.sum(~np.isnan(_rejected(result, twin[1])), axis=1)
-        key = (twin, result["time"].tobytes())
-        excused[key] = np.minimum(excused.get(key, counts), counts)
+    scores: list[list[float]] = [[] for _ in rivals]
+    groups: dict[Any, list[tuple[int, Result]]] = {}
+    for k, each in enumerate(finished):
+        for twin, result in each.items():
+            groups.setdefault((twin, result["time"].tobytes()), []).append((k, result))
+    for ((_, repeat), _), group in groups.items():
+        found = squared_innovations([result for _, result in group], repeat)
+        for (k, result), parts in zip(group, found, strict=True):
+            squares, count = parts[:, result.config["burn_in"] :].sum(axis=1)
+            scores[k].append(math.sqrt(squares / count) if count else math.nan)
+    return [_mean(values) for values in scores]
 
-    def score(twin: tuple[Any, int], result: Result) -> float:
-        squares = -np.sort(-(_rejected(result, twin[1]) ** 2), axis=1)
-        fewest = excused[twin, result["time"].tobytes()]
+
+def squared_innovations(rivals: Sequence[Result], repeat: int) -> list[Matrix]:
+    """For each rival, every cycle's sum of squared innovations, and below it their number.
+
+    Rejected values count, but in each cycle all rivals are excused as many of their largest as the
+    one that rejects fewest. So all are judged on equally many values, and a spike that none accepts
+    has no say.
+    """
+    rejected = [-np.sort(-(_rejected(result, repeat) ** 2), axis=1) for result in rivals]
+    fewest = np.min([np.sum(~np.isnan(squares), axis=1) for squares in rejected], axis=0)
+    found = []
+    for result, squares in zip(rivals, rejected, strict=True):
         charged = (np.arange(squares.shape[1]) >= fewest[:, None]) & ~np.isnan(squares)
-        count, rms = (result.read(name, twin[1]) for name in ("obs_count", "innovation_rms"))
+        count, rms = (result.read(name, repeat) for name in ("obs_count", "innovation_rms"))
         sums = np.where(count > 0, count * rms**2, 0) + squares.sum(axis=1, where=charged)
-        scored = slice(result.config["burn_in"], None)
-        total = (count + charged.sum(axis=1))[scored].sum()
-        return math.sqrt(sums[scored].sum() / total) if total else math.nan
-
-    return [_mean([score(*item) for item in each.items()]) for each in finished]
+        found.append(np.array([sums, count + charged.sum(axis=1)]))
+    return found
 
 
 def _rejected(result: Result, repeat: int) -> Matrix:

@@ -41,6 +41,7 @@ def figures_of(pool: Pool, named: Sequence[str] = ()) -> dict[str, Any]:
         **{word: pool.status.count(word) for word in FAULTS},
         "model_runs": pool.average("model_runs"),
         "seconds": pool.average("seconds"),
+        "log_likelihood": pool.mean("log_likelihood"),
         **{column: named_figure(pool, column) for column in named},
     }
     return {name: value if math.isfinite(value) else None for name, value in figures.items()}
@@ -65,16 +66,17 @@ def score_table(
     keys: Sequence[str],
     settings: Sequence[dict[str, Any]],
     pools: Sequence[Pool],
-    innovations: bool = False,
+    by: str = "",
     every_variable: bool = False,
 ) -> str:
-    """A row a pool. Innovation scores show if asked for, or if any pool has no truth.
+    """A row a pool. The score `by` shows, and so do the innovations if any pool has no truth.
 
     Declared variables get a column each, and with `every_variable` so do a built-in model's.
     """
     results = [result for pool in pools for result in pool.results]
     has_truth = ["rmse" in pool.results[0] for pool in pools]
-    scores = ["rmse"] * any(has_truth) + ["innovation_rms"] * (innovations or not all(has_truth))
+    innovations = by == "innovation_rms" or not all(has_truth)
+    scores = ["rmse"] * any(has_truth) + ["innovation_rms"] * innovations
     named = _variable_headings(results, scores, every_variable)
     occasional = [column for column in named_columns(results) if "." not in column]
     warn_of_unlike(results, [*scores, *named])
@@ -96,6 +98,8 @@ def score_table(
         add_score("rmse_smoothed")
     if "innovation_rms" in scores:
         add("innovation_ratio", "#.3g")
+    if by == "log_likelihood":
+        add(by, "#.6g")
     if "withheld_rms" in occasional:
         add_score("withheld_rms")
         add("withheld_ratio", "#.3g")

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from daenkit.base.checks import spell
+from daenkit.base.intervals import Interval
 from daenkit.base.machine import Allowance
 from daenkit.base.settings import Component, setting
 from daenkit.twin.plain_config import Config
@@ -38,6 +39,22 @@ class Job:
         return label_of(self.swept) or self.file_name
 
 
+@dataclass(frozen=True, eq=False)
+class Variant:
+    """One combination of the listed values, of which a search makes many jobs."""
+
+    swept: dict[str, Any]
+    intervals: dict[str, Interval]
+    typed: frozenset[str]
+    """The keys that the command line gives a value."""
+    job_at: Callable[[dict[str, Any]], Job]
+    """Its job with further values. Raises IncompatibleError if that cannot run."""
+
+    def job(self, values: dict[str, Any]) -> Job:
+        """Intervals that `values` lacks are taken at their middles."""
+        return self.job_at({key: i.at(0.5) for key, i in self.intervals.items()} | values)
+
+
 class Outcome(NamedTuple):
     state: Literal["done", "skipped", "failed", "stranded"]
     """A pickled job is stranded if a worker cannot rebuild the very same experiment."""
@@ -59,6 +76,8 @@ class Plan:
     """Runs the jobs elsewhere than here, given the folder and the command line."""
     memory: Allowance | None = None
     """What a job gets there."""
+    variants: list[Variant] = field(default_factory=list)
+    """Every combination, even one that is skipped, if the command searches."""
 
 
 def label_of(values: dict[str, Any]) -> str:

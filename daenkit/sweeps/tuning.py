@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+import math
 import shlex
 from collections.abc import Callable, Sequence
 from fnmatch import fnmatchcase
@@ -12,40 +13,44 @@ import numpy as np
 from daenkit.assimilation.smoother import Smoother
 from daenkit.base.errors import InputError, did_you_mean
 from daenkit.base.settings import Component, late_value, schema_of
-from daenkit.models.model import variables_of
 from daenkit.reports.comparability import warn_of_unlike
-from daenkit.reports.contests import Candidate, Choice, Contest, contests
-from daenkit.reports.ranking import FILTER_SIDE, changes_data, different_data
+from daenkit.reports.contests import Candidate, Choice, Contest, contest_ranks, contests
+from daenkit.reports.ranking import FILTER_SIDE, changes_data, different_data, loss
+from daenkit.reports.replicates import Pool
 from daenkit.reports.swept_keys import brief, label
 from daenkit.results.reader import Result
-from daenkit.sweeps.plan import Job, Plan
+from daenkit.sweeps.criteria import score_by
+from daenkit.sweeps.plan import Job, Plan, Variant
+from daenkit.sweeps.search import Search
+from daenkit.sweeps.searching import Quest, Run, effective, run_quests
 from daenkit.sweeps.sweep import SweepReport
-from daenkit.twin.experiment import Experiment
 from daenkit.twin.plain_config import from_config, to_config
 from daenkit.twin.status import LOST_INNOVATION_RATIO
 
 log = logging.getLogger(__name__)
 
-Run = Callable[[Plan], SweepReport]
-
 LEAST_FRESH_TWINS = 3
 _SET_THE_TASK = ("model", "model.*", "K", "obs", "obs.*", "truth.*", "cycles", "burn_in")
-_SCORES = {
-    "rmse": "rmse",
-    **dict.fromkeys(("smoothed", "rmse_smoothed"), "rmse_smoothed"),
-    **dict.fromkeys(("innovations", "innovation_rms"), "innovation_rms"),
-    **dict.fromkeys(("withheld", "withheld_rms"), "withheld_rms"),
-}
+TRIALS_PER_INTERVAL = 25
 
 
 def tune(
-    plan: Plan, by: str | None, each: Sequence[str], fresh: int | None, run: Run
+    plan: Plan,
+    by: str | None,
+    each: Sequence[str],
+    fresh: int | None,
+    trials: int | None,
+    run: Run,
+    tell: Callable[[str], None],
 ) -> tuple[list[Choice], int]:
-    """A choice for each combination of the keys `each`, and the exit status."""
+    """A choice for each combination of the keys `each`, and the exit status.
+
+    `tell` is given the account of each sweep.
+    """
     truths, is_noisy, withholds, smooths, score = [], False, True, True, ""
     for job in plan.jobs:
         experiment = from_config(job.config)
-        score = _score(by, experiment) if by else ""
+        score = score_by(by, experiment) if by else ""
         truths.append(experiment.has_truth)
         is_noisy |= experiment.has_truth and experiment.truth.noise_added > 0
         withholds &= bool(late_value(experiment.obs, "withhold"))
@@ -55,7 +60,16 @@ def tune(
     task = _SET_THE_TASK * any(truths) + ("model_error", "model_error.*") * is_noisy
     is_twin = any(truths) and any(job.config["obs"]["name"] != "file" for job in plan.jobs)
     _check_keys(plan, each, task, score, is_twin)
-    report = run(plan)
+    is_search = any(variant.intervals for variant in plan.variants)
+    if trials and not is_search:
+        log.warning("--trials has no effect: no key is given as interval(low,high).")
+    if score == "log_likelihood" and not all(truths) and experiment.first_scored > 10:
+        log.info(
+            "the likelihood leaves out the first %d of %d cycles. A lower burn_in uses more data.",
+            *(experiment.first_scored, experiment.cycles),
+        )
+    report = _search(plan, score, trials, run) if is_search else run(plan)
+    tell(report.account)
     if not report.results:
         return [], report.exit_status
     found = contests({result: job.swept for job, result in report.results}, each, score)
@@ -70,50 +84,32 @@ def tune(
     jobs = [
         _fresh_job(w, seed, fresh) if w and all(truths) and fresh != 0 else None for w in winners
     ]
-    results = _run_fresh(plan, [job for job in jobs if job], report.folder, run)
+    results = _run_fresh(plan, [job for job in jobs if job], report.folder, run, tell)
     choices = [
-        Choice(contest, score, results.get(job.file_name) if job else None)
+        Choice(contest, score, results.get(job.file_name) if job else None, is_search)
         for contest, job in zip(found, jobs, strict=True)
     ]
     complete = all(winners) and all(job.file_name in results for job in jobs if job)
     return choices, report.exit_status if complete else 1
 
 
-def _score(by: str, experiment: Experiment) -> str:
-    """The score that `--by` asks for, if the result of `experiment` will have it."""
-    kind, dot, name = by.partition(".")
-    if kind not in _SCORES or (dot and (not name or kind.startswith("withheld"))):
-        raise InputError(
-            f"--by {by} is not a score to pick by. Give rmse, smoothed, withheld or innovations, "
-            "or for one variable rmse.NAME or innovations.NAME."
-        )
-    kind = _SCORES[kind]
-    if kind == "rmse_smoothed" and not isinstance(experiment.filter, Smoother):
-        raise InputError(f"--by {by}: {experiment.filter} is no smoother. Use --by rmse.")
-    if (needs_truth := kind.startswith("rmse")) and not experiment.has_truth:
-        raise InputError(
-            f"--by {by} needs a truth, and real observations have none. "
-            f"Use --by innovations{dot}{name}."
-        )
-    if kind.startswith("withheld") and not late_value(experiment.obs, "withhold"):
-        raise InputError(
-            f"--by {by} scores on observations that the filter never saw, and none is kept from "
-            "it. Add obs.withhold=0.2, or use --by innovations."
-        )
-    if name and not needs_truth and late_value(experiment.obs, "reject"):
-        raise InputError(
-            f"--by {by} leaves out what obs.reject drops, so rejecting more would win. Use --by "
-            "innovations, which counts it, or --by withheld."
-        )
-    if name:
-        variables = variables_of(experiment.model)
-        variables.number(name, f"--by {by}")
-        if not needs_truth and not variables.declared:
-            raise InputError(
-                f"--by {by}: only declared variables have innovations of their own. Add "
-                f"'model.variables=[{','.join(variables.names)}]', or use --by innovations."
-            )
-    return kind + dot + name
+def _search(plan: Plan, score: str, trials: int | None, run: Run) -> SweepReport:
+    """One search for each combination of the listed values. Seeds are pooled."""
+    groups: dict[str, list[Variant]] = {}
+    for variant in plan.variants:
+        groups.setdefault(repr(variant.swept | {"seed": None}), []).append(variant)
+
+    def quest(variants: list[Variant]) -> Quest:
+        intervals = effective(variants[0], variants[0].intervals)
+        search = Search(intervals, trials or max(TRIALS_PER_INTERVAL * len(intervals), 1))
+        return Quest(search, lambda point: [variant.job(point) for variant in variants])
+
+    def scores(pools: list[Pool]) -> list[float]:
+        ranked = contest_ranks(pools, score)
+        fewest = min(ranked)[:2]
+        return [rank.score if rank[:2] == fewest else math.inf for rank in ranked]
+
+    return run_quests(plan, [quest(variants) for variants in groups.values()], scores, run)
 
 
 def _check_keys(
@@ -121,15 +117,26 @@ def _check_keys(
 ) -> None:
     """`task` has the patterns of the keys that change the truth or the data."""
     swept = list(dict.fromkeys(key for job in plan.jobs for key in job.swept if key != "seed"))
+    searched = {key for variant in plan.variants for key in variant.intervals}
     for key in each:
+        if key in searched:
+            raise InputError(f"--each {key}: an interval has no values to pick for. List them.")
         if key not in swept:
             hint = did_you_mean(key, swept) or " Name a key with several values, other than seed."
             raise InputError(f"--each {key}: that key is not tuned.{hint}")
     tuned = [key for key in swept if key not in each]
-    if not tuned or (plan.duplicates and len(plan.jobs) == 1):
+    if not tuned or (plan.duplicates and len(plan.jobs) == 1 and not searched):
         raise InputError(
             "there is nothing to tune. Give several values to a key that has an effect, "
             "as in beta=0.01,0.03,0.1."
+        )
+    if (
+        searched
+        and len(plan.jobs) == 1
+        and not any(effective(v, v.intervals) for v in plan.variants)
+    ):
+        raise InputError(
+            f"there is nothing to tune: {min(searched)} has no effect. Name another key."
         )
     for key in tuned:
         if changes_data(key, score, is_twin):
@@ -175,8 +182,9 @@ def _warn(contest: Contest, score: str) -> None:
     rival = min(contest.candidates, key=lambda candidate: candidate.score)
     if rival.score < winner.score:
         log.info("%s has a lower mean, but lost more repeats.", label(rival.values))
-    lowest = min(contest.candidates, key=lambda c: np.nan_to_num(c.pool.mean(score), nan=np.inf))
-    if lowest.score > winner.score and lowest.pool.mean(score) < winner.pool.mean(score):
+    means = [np.nan_to_num(loss(c.pool.mean(score), score), nan=np.inf) for c in contest.candidates]
+    lowest = contest.candidates[int(np.argmin(means))]
+    if lowest.score > winner.score and min(means) < loss(winner.pool.mean(score), score):
         log.info("%s has a lower mean only as it rejected more.", label(lowest.values))
     for key, side in contest.edges(winner).items():
         if key not in contest.within and not _at_limit(winner, key):
@@ -204,7 +212,9 @@ def _fresh_job(winner: Candidate, seed: int, twins: int | None) -> Job:
     return Job(to_config(experiment), experiment.file_name, winner.values | {"seed": seed})
 
 
-def _run_fresh(plan: Plan, jobs: list[Job], folder: Path, run: Run) -> dict[str, Result]:
+def _run_fresh(
+    plan: Plan, jobs: list[Job], folder: Path, run: Run, tell: Callable[[str], None]
+) -> dict[str, Result]:
     if not jobs:
         return {}
     distinct = list({job.file_name: job for job in jobs}.values())
@@ -216,4 +226,5 @@ def _run_fresh(plan: Plan, jobs: list[Job], folder: Path, run: Run) -> dict[str,
     except KeyboardInterrupt:
         way = f"Run the same command with out={shlex.quote(str(folder))} to carry on."
         raise KeyboardInterrupt(way) from None
+    tell(report.account)
     return {job.file_name: result for job, result in report.results}

@@ -41,7 +41,7 @@ def map_unordered(
     try:
         while waiting or busy:
             while waiting and len(busy) < workers:
-                started.append(worker := _Worker(function, may_fork))
+                started.append(worker := _idle_worker(function) or _Worker(function, may_fork))
                 worker.give(waiting.pop())
                 busy[worker.pipe] = worker
             ready = wait(list(busy), timeout=0.5)
@@ -56,15 +56,49 @@ def map_unordered(
                     worker.give(waiting.pop())
                 else:
                     del busy[pipe]
+                    if _idle and not isinstance(answer, Died):
+                        started.remove(worker)
+                        _idle[-1].append(worker)
                 yield task, answer
     finally:
-        for worker in started:
-            worker.process.terminate()
-        for worker in started:
-            worker.reap()
+        _end(started)
+
+
+@contextlib.contextmanager
+def kept_workers() -> Iterator[None]:
+    """Let the workers of one sweep serve the next, which spares them their imports and kernels."""
+    kept: list[_Worker[Any]] = []
+    _idle.append(kept)
+    try:
+        yield
+    finally:
+        _idle.pop()
+        _end(kept)
+
+
+def _idle_worker(function: Callable[[Task], Any]) -> "_Worker[Task] | None":
+    while _idle and _idle[-1]:
+        if (worker := _idle[-1].pop()).is_alive():
+            worker.give(_Switch(function))
+            return worker
+    return None
+
+
+def _end(workers: "list[_Worker[Any]]") -> None:
+    for worker in workers:
+        worker.process.terminate()
+    for worker in workers:
+        worker.reap()
+
+
+class _Switch(NamedTuple):
+    """Tells a worker the function for its next tasks."""
+
+    function: Callable[[Any], Any]
 
 
 _LOGGED = object()
+_idle: "list[list[_Worker[Any]]]" = []
 
 
 class _Worker(Generic[Task]):
@@ -150,7 +184,10 @@ def _serve(function: Callable[[Any], Any], pipe: Connection) -> None:
     # What the first job loaded serves all later ones, even if its files are edited meanwhile.
     with contextlib.suppress(KeyboardInterrupt, EOFError, OSError), pinned_files():
         while True:
-            pipe.send(function(pipe.recv()))
+            if isinstance(task := pipe.recv(), _Switch):
+                function = task.function
+            else:
+                pipe.send(function(task))
     os._exit(1)
 
 

@@ -120,7 +120,7 @@ def test_gaps_add_nothing_and_a_rejected_value_costs_more_than_one_at_the_limit(
 
 def test_a_filter_keeps_its_own_trace_of_that_name(tmp_path):
     class Own(dk.Free):
-        diagnostics = {"log_likelihood": "mine"}  # noqa: RUF012
+        diagnostics = {"log_likelihood": "mine"}
 
         def analyse(self, belief, observation, problem):
             return dk.Gaussian(belief.mean, belief.covariance, None, {"log_likelihood": 7.0})

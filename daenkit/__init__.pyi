@@ -18,6 +18,7 @@ from .assimilation.problem import Window as Window
 from .assimilation.static_inversion import static_inversion as static_inversion
 from .base.errors import IncompatibleError as IncompatibleError
 from .base.errors import InputError as InputError
+from .base.intervals import Interval as Interval
 from .base.settings import setting as setting
 from .filters.cg_enkf import CGEnKF as CGEnKF
 from .filters.cg_vkf import CGVKF as CGVKF

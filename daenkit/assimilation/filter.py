@@ -8,8 +8,9 @@ from typing import Any, ClassVar, Literal
 from daenkit.assimilation.adjustments import Adjustments, Pending, adjustment
 from daenkit.assimilation.belief import Belief
 from daenkit.assimilation.problem import Problem, Window
+from daenkit.assimilation.search_spaces import INFLATION, SearchSpace, beta_space, cutoff_space
 from daenkit.base.errors import IncompatibleError
-from daenkit.base.settings import Component, setting, with_settings
+from daenkit.base.settings import Component, schema_of, setting, with_settings
 from daenkit.models.model import Model
 from daenkit.observations.observation import Observation
 
@@ -68,6 +69,10 @@ class Filter(Component, ABC):
         """
         return
 
+    def search_space(self, problem: Problem) -> SearchSpace:
+        """The keys that `daenkit compare` tunes, with an interval for each. Three are plenty."""
+        return {}
+
     @property
     def inverts_errors(self) -> bool:
         """Whether it factorises R or a sum with R, so that a correlated R must fit and invert."""
@@ -121,6 +126,11 @@ class ModelErrorFilter(Filter):
 
     def check(self, problem: Problem) -> None:
         problem.errors.is_invertible(problem.given_model, self.beta, problem.obs.interval)
+
+    def search_space(self, problem: Problem) -> SearchSpace:
+        takes_cutoff = "cutoff" in schema_of(type(self))
+        space = beta_space(self.beta, problem) | INFLATION
+        return space | cutoff_space(problem) if takes_cutoff else space
 
     def require_invertible_model_error(self, problem: Problem) -> None:
         if problem.errors.is_invertible(problem.given_model, self.beta, problem.obs.interval):

@@ -70,16 +70,23 @@ def count_between(low: int, high: int) -> Callable[[str], int]:
     return count
 
 
-def plan_from(arguments: argparse.Namespace, multirun: bool, searches: bool = False) -> "Plan":
+def overrides_of(arguments: argparse.Namespace) -> list[str]:
+    """With the experiment of --config-name among them."""
     # Deep among other imports, numba takes 0.15 s longer: CPython keeps resizing its stack.
     import numba  # noqa: F401
-
-    from daenkit.config.compose import Composer
-    from daenkit.config.expansion import make_plan
 
     overrides = list(arguments.overrides)
     for name in arguments.config_name[-1:]:
         if len(set(arguments.config_name)) > 1:
             log.warning("--config-name is given twice, and %s wins.", name)
         overrides.insert(0, name if name.endswith((".yaml", ".yml")) else f"experiment={name}")
+    return overrides
+
+
+def plan_from(arguments: argparse.Namespace, multirun: bool, searches: bool = False) -> "Plan":
+    overrides = overrides_of(arguments)
+
+    from daenkit.config.compose import Composer
+    from daenkit.config.expansion import make_plan
+
     return make_plan(Composer(arguments.config_dir), overrides, multirun, searches=searches)

@@ -11,8 +11,10 @@ from daenkit.assimilation.finite_size import (
     traced,
 )
 from daenkit.assimilation.problem import Problem
+from daenkit.assimilation.search_spaces import SearchSpace, beta_space
 from daenkit.assimilation.square_root import SquareRootFilter, whitened
 from daenkit.base.arrays import Matrix
+from daenkit.base.intervals import Interval
 from daenkit.filters.etkf import transformed
 from daenkit.observations.observation import Observation
 
@@ -28,6 +30,9 @@ class EnKFN(SquareRootFilter):
     @property
     def diagnostics(self) -> dict[str, str]:
         return super().diagnostics | {TRACE: "the finite-size factor on the forecast anomalies"}
+
+    def search_space(self, problem: Problem) -> SearchSpace:
+        return beta_space(self.beta, problem) | {"filter.finite_size": Interval(1.0, 4.0)}
 
     def conditioned(
         self, belief: Ensemble, observation: Observation, problem: Problem

@@ -15,6 +15,7 @@ from daenkit.assimilation.ensemble import EnsembleFilter
 from daenkit.assimilation.inverting import centred
 from daenkit.assimilation.parameter_draws import unrelated
 from daenkit.assimilation.problem import Problem
+from daenkit.assimilation.search_spaces import STATIC_SCALE, SearchSpace, beta_space, cutoff_space
 from daenkit.assimilation.tapered_gain import Tapered, warn_of_many_placeless
 from daenkit.assimilation.tapers import taper_floats, taper_for
 from daenkit.base.arrays import Matrix
@@ -53,6 +54,9 @@ class Hybrid(EnsembleFilter):
 
     def unused(self) -> set[str]:
         return super().unused() | (set() if self.static_share else {"scale", "snapshots"})
+
+    def search_space(self, problem: Problem) -> SearchSpace:
+        return beta_space(self.beta, problem) | STATIC_SCALE | cutoff_space(problem)
 
     def check(self, problem: Problem) -> None:
         super().check(problem)

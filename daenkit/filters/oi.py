@@ -18,10 +18,12 @@ from daenkit.assimilation.belief import Gaussian
 from daenkit.assimilation.filter import Filter
 from daenkit.assimilation.land import held
 from daenkit.assimilation.problem import Problem, Window
+from daenkit.assimilation.search_spaces import SearchSpace
 from daenkit.assimilation.tapered_gain import Tapered
 from daenkit.assimilation.tapers import Solver, taper_floats, taper_for
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import IncompatibleError
+from daenkit.base.intervals import Interval
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import setting
 from daenkit.linalg.covariance import LowRank
@@ -66,6 +68,9 @@ class OptimalInterpolation(Filter):
                 f"filter.cutoff={cutoff_text(self.cutoff)} with {m} observations",
                 "Lower the cutoff, or leave it out.",
             )
+
+    def search_space(self, problem: Problem) -> SearchSpace:
+        return {"filter.scale": Interval(0.01, 10.0)}
 
     def start(self, problem: Problem) -> ClimateBelief:
         B = LowRank(math.sqrt(self.scale) * static_root(problem, self.snapshots))

@@ -19,8 +19,10 @@ from daenkit.assimilation.resampling import (
     resampled,
     systematic,
 )
+from daenkit.assimilation.search_spaces import SearchSpace, beta_space
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import IncompatibleError
+from daenkit.base.intervals import Interval
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import setting
 from daenkit.linalg.covariance import Covariance, Diagonal, LowRankPlus
@@ -109,6 +111,9 @@ class ParticleFilter(ModelErrorFilter):
                 f"obs.distribution={errors.name}. {way_out}"
             )
         require_memory(3 * m * (size + m), f"{subject} with {m} observations", way_out)
+
+    def search_space(self, problem: Problem) -> SearchSpace:
+        return beta_space(self.beta, problem) | {"filter.jitter": Interval(0.2, 4.0)}
 
     def start(self, problem: Problem) -> Particles:
         given, weights, N = problem.first_members, problem.first_weights, self.N_ens

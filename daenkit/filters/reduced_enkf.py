@@ -9,6 +9,7 @@ from daenkit.assimilation.belief import Ensemble, Gaussian
 from daenkit.assimilation.ensemble import forecast_about_mean
 from daenkit.assimilation.problem import Problem, Window
 from daenkit.assimilation.reduced import ReducedFilter
+from daenkit.assimilation.search_spaces import SearchSpace, beta_space, rank_space
 from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.machine import require_memory
@@ -58,6 +59,9 @@ class ReducedEnKF(ReducedFilter):
                 f"filter.chains={self.chains} is too few for r={rank} and N_ens={self.N_ens}. "
                 f"Choose {least} or more."
             )
+
+    def search_space(self, problem: Problem) -> SearchSpace:
+        return beta_space(self.beta, problem) | rank_space(problem)
 
     def start(self, problem: Problem) -> Gaussian:
         return self._with_members(super().start(problem), problem.rng)

@@ -12,6 +12,7 @@ from daenkit.assimilation.background import (
 from daenkit.assimilation.belief import Gaussian
 from daenkit.assimilation.filter import Filter
 from daenkit.assimilation.problem import Problem, Window
+from daenkit.assimilation.search_spaces import STATIC_SCALE, SearchSpace
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import setting
 from daenkit.linalg.covariance import LowRank
@@ -43,6 +44,9 @@ class Var3D(Filter):
             f"{self} with {count} snapshots of {problem.model}",
             "Lower filter.snapshots.",
         )
+
+    def search_space(self, problem: Problem) -> SearchSpace:
+        return STATIC_SCALE
 
     def start(self, problem: Problem) -> StaticBelief:
         B = LowRank(math.sqrt(self.scale) * static_root(problem, self.snapshots))

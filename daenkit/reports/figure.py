@@ -35,6 +35,7 @@ _SCORE_NAMES = {
     "crps_fair": "fair CRPS",
     "innovation_rms": "innovation RMS",
     "withheld_rms": "withheld RMS",
+    "log_likelihood": "log-likelihood a cycle",
 }
 
 

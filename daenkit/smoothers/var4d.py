@@ -11,6 +11,7 @@ import numpy as np
 from daenkit.assimilation.background import snapshot_count, static_root
 from daenkit.assimilation.belief import Belief, Gaussian
 from daenkit.assimilation.problem import Problem, Window
+from daenkit.assimilation.search_spaces import STATIC_SCALE, SearchSpace
 from daenkit.assimilation.smoother import Smoother, lag_setting
 from daenkit.assimilation.stretch import Stretch
 from daenkit.base.arrays import Matrix, Vector
@@ -88,6 +89,9 @@ class Var4D(Smoother):
             f"{self} with {rows} modes of {problem.model}",
             "Set filter.adjoint=false, to work in the subspace.",
         )
+
+    def search_space(self, problem: Problem) -> SearchSpace:
+        return STATIC_SCALE
 
     def start(self, problem: Problem) -> Fitted:
         F, mean = math.sqrt(self.scale) * self._modes(problem), problem.initial.mean

@@ -67,6 +67,9 @@ def map_unordered(
 @contextlib.contextmanager
 def kept_workers() -> Iterator[None]:
     """Let the workers of one sweep serve the next, which spares them their imports and kernels."""
+    if _idle:
+        yield
+        return
     kept: list[_Worker[Any]] = []
     _idle.append(kept)
     try:

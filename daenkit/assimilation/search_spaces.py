@@ -47,11 +47,9 @@ def cutoff_space(problem: Problem) -> SearchSpace:
 def rank_space(problem: Problem) -> SearchSpace:
     """For a method whose model runs do not grow with r."""
     grid = problem.given_model.grid
-    if problem.subspace is None or (size := len(grid.scored)) < 2:
-        return {}
-    r = problem.subspace.r
-    high = min(size, max(2 * r, 48))
-    return {"r": Interval(max(min(r, high) // 2, 1), high, log=True, whole=True)}
+    r = problem.subspace.r if problem.subspace else 1
+    low, high = max(r // 2, min(r, 4), 1), min(len(grid.scored), max(2 * r, 48))
+    return {"r": Interval(low, high, log=True, whole=True)} if low < high else {}
 
 
 def _rounded(value: float) -> float:

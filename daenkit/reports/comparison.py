@@ -77,7 +77,8 @@ class Comparison:
         if self._shares_a_truth:
             sentences.append(
                 "All twins share one truth, on which the methods were also tuned, so the intervals "
-                "and ties hold for that truth alone."
+                "and ties hold for that truth alone. Unless it comes from a file, "
+                "model.initial_variance gives each twin its own."
             )
         if any(row.is_falling for row in self.standings):
             sentences.append(

@@ -174,4 +174,6 @@ def _mean(values: Vector) -> float:
 
 def _standard_error(values: Vector) -> float:
     known = values[np.abs(values) < 1e150]
-    return float(known.std(ddof=1) / math.sqrt(len(known))) if len(known) > 1 else math.nan
+    if len(known) < 2:
+        return math.nan
+    return float((known - known[0]).std(ddof=1) / math.sqrt(len(known)))

@@ -82,9 +82,10 @@ def compare(plan: Plan, options: Options, run: Run) -> Comparison:
             elif math.isfinite(min(found)) and (pool := quest.pools[k := int(np.argmin(found))]):
                 winners[entrant] = quest.search.points[k], pool.results[0]
             else:
-                cause = "blew up or had no score" if any(quest.pools) else "could not run"
+                cause = "blew up" if any(quest.pools) else "could not run"
                 left_out.append(f"{entrant.label}: it {cause} in every trial.")
-        last: Point = {"seed": example.seed + 1, "repeats": effort.fresh_twins} if is_twin else {}
+        last: Point = {"seed": example.seed + 1, "repeats": effort.fresh_twins}
+        last = last if is_twin else {"burn_in": design.steady[0].first}
         results = {entrant: result for entrant, (_, result) in winners.items()}
         if is_twin:
             jobs = {entrant: entrant.job(best | last) for entrant, (best, _) in winners.items()}
@@ -191,9 +192,13 @@ def _quest(entrant: Entrant, effort: Effort) -> Quest:
 
 
 def _tuning_scores(pools: list[Pool], design: Design) -> list[float]:
+    """A trial that rejects all its data has no score, but unlike one that blows up it can stand."""
     found = traces([pool.results[0] for pool in pools], design.score)
     means = (loss(float(each.each(design.tuning).mean()), design.score) for each in found)
-    return [mean if math.isfinite(mean) else math.inf for mean in means]
+    return [
+        math.inf if "blew_up" in pool.status else mean if math.isfinite(mean) else 1e300
+        for pool, mean in zip(pools, means, strict=True)
+    ]
 
 
 def _within(plan: Plan, folder: Path) -> Plan:

@@ -1,0 +1,186 @@
+import json
+import re
+import shlex
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import daenkit as dk
+from daenkit.reports.standings import differ
+from daenkit.reports.steady_scores import Stretch, Trace
+from daenkit.sweeps.effort import schedule
+
+from support import FILTERS, configured
+
+LINEAR = "compare model=linear model.size=4 obs.stride=1 cycles=24 workers=1 --out out"
+
+
+@pytest.fixture
+def no_charts(monkeypatch):
+    monkeypatch.setattr("daenkit.reports.comparison_page.write_files", lambda *_: [1, 2, 3])
+
+
+def repeated(cli, row):
+    """The result of the command that a row gives."""
+    done = cli(f"{row['command'].removeprefix('daenkit ')} workers=1")
+    assert done.status == 0 and "has no effect" not in done.err
+    return dk.open_result(re.search(r"result +(.*)", done.out)[1])
+
+
+def test_it_ranks_on_fresh_paired_twins_and_its_commands_repeat_the_scores(cli, tmp_path):
+    line = f"{LINEAR} filter=kf,etkf N_ens=3 repeats=1 --trials 4 --fresh 8"
+    done = cli(f"{line} --json")
+    rows = json.loads(done.out)
+    assert done.status == 0 and done.err.index("this will take") < done.err.index("The report")
+    assert {row["filter"] for row in rows} == {"kf", "etkf", "var3d", "oi", "free", "climatology"}
+    assert rows[0]["filter"] == "kf" and set(rows[0]["best"]) == {"beta", "filter.inflation"}
+    assert [row["rmse"] for row in rows] == sorted(row["rmse"] for row in rows)
+    assert {row["trials"] for row in rows if row["best"]} == {4}
+    results = [dk.open_result(row["file"]) for row in rows]
+    assert len({result["rmse_reference"].tobytes() for result in results}) == 1
+    tuned_on = {dk.open_result(path).config["seed"] for path in tmp_path.glob("out/tuning/*.h5")}
+    assert tuned_on == {0} and {result.config["seed"] for result in results} == {1}
+    for row in rows[:3]:
+        result = repeated(cli, row)
+        twins = result.per_repeat["mean_rmse"]
+        expected = stats.t.interval(0.95, 7, twins.mean(), stats.sem(twins))
+        assert (row["score_low"], row["score_high"]) == pytest.approx(expected)
+        assert (row["rmse"], row["rmse_se"]) == pytest.approx((twins.mean(), stats.sem(twins)))
+        assert row["spread_over_error"] == pytest.approx(result.mean("spread") / twins.mean())
+        assert row["model_runs"] == result.per_repeat["model_runs"].mean()
+    page = (tmp_path / "out/comparison.html").read_text()
+    assert page.count('src="data:image/png') == 2 == page.count("src=") and "href" not in page
+    assert json.loads((tmp_path / "out/comparison.json").read_text()) == rows
+
+
+@pytest.mark.slow
+def test_it_resumes_and_equal_methods_tie(cli, tmp_path, no_charts):
+    line = f"{LINEAR} filter=kf,ekf,modal_kf,pf beta=0.01 filter.inflation=1 N_ens=1 --trials 1"
+    first = cli(line)
+    files = {path: path.stat().st_mtime_ns for path in tmp_path.glob("out/*/*.h5")}
+    assert cli(line).out == first.out
+    assert files == {path: path.stat().st_mtime_ns for path in tmp_path.glob("out/*/*.h5")}
+    assert set(re.findall(r"^1 tie +(\w+)", first.out, re.M)) >= {"kf", "ekf", "modal_kf"}
+    assert not re.search(r"^1 .*free", first.out, re.M) and "left out: pf: N_ens=1" in first.err
+
+
+@pytest.mark.slow
+def test_real_data_are_tuned_on_one_part_and_scored_on_the_next(cli, tmp_path, no_charts):
+    def best_and_row(late_shift):
+        values = np.random.default_rng(0).normal(size=50).cumsum()
+        values[30:] += late_shift * np.arange(20)
+        rows = "".join(f"{k},{value}\n" for k, value in enumerate(values, 1))
+        (tmp_path / "y.csv").write_text(f"time,y\n{rows}")
+        line = "model=linear model.matrix=[[1]] obs=file obs.path=y.csv:y obs.sigma=1 workers=1"
+        rows = json.loads(cli(f"compare {line} filter=kf --trials 5 --json").out)
+        return next(row for row in rows if row["filter"] == "kf")
+
+    calm, steep = best_and_row(0), best_and_row(30)
+    assert calm["best"] == steep["best"] and steep["score"] > 5 * calm["score"]
+    assert (steep["by"], steep["rmse"]) == ("innovation_rms", None)
+    assert repeated(cli, steep).mean("innovation_rms") == pytest.approx(steep["score"])
+
+
+OWN = """
+import daenkit as dk
+
+class Nudge(dk.Free):
+    share: float = dk.setting(0.01, "Of the innovation.")
+
+    def analyse(self, belief, observation, problem):
+        mean = belief.mean + self.share * (observation.values - belief.mean)
+        return dk.Gaussian(mean, belief.covariance)
+
+    def search_space(self, problem):
+        return {"filter.share": dk.Interval(0.0, 1.0)}
+"""
+
+
+@pytest.mark.slow
+def test_the_users_filter_enters_beside_the_usual_ones_that_can_run(cli, tmp_path):
+    (tmp_path / "mine/filter").mkdir(parents=True)
+    (tmp_path / "mine/nudging.py").write_text(OWN)
+    (tmp_path / "mine/filter/nudge.yaml").write_text("_target_: nudging.Nudge")
+    line = "model=lorenz63 cycles=40 --config-dir mine --trials 5 repeats=1 --json"
+    done = cli(f"compare {line}")
+    rows = {row["filter"]: row for row in json.loads(done.out)}
+    assert {"nudge", "ekf", "pf", "etkf", "var3d"} <= rows.keys() and "kf" not in rows
+    assert "left out: letkf" in done.err and rows["nudge"]["best"]["filter.share"] > 0.5
+    assert repeated(cli, rows["nudge"]).mean("rmse") == pytest.approx(rows["nudge"]["rmse"])
+
+
+@pytest.mark.slow
+def test_a_cutoff_is_only_for_those_that_take_one_and_a_beta_of_zero_bars_none(cli, no_charts):
+    line = "experiment=sakov2008 cycles=4 filter=letkf,reduced_ekf filter.cutoff=9 N_ens=4"
+    done = cli(f"compare {line} workers=1 --trials 1 --fresh 2 repeats=1 --json")
+    rows = {row["filter"]: row for row in json.loads(done.out)}
+    assert len(rows) == 6 and "filter.cutoff" not in rows["letkf"]["best"]
+    assert "filter.cutoff=9" in shlex.split(rows["letkf"]["command"])
+    assert repeated(cli, rows["var3d"]).mean("rmse") == pytest.approx(rows["var3d"]["rmse"])
+    assert "every pair a tie" in done.err
+
+
+@pytest.mark.parametrize("name", FILTERS)
+def test_each_filter_declares_keys_that_it_takes(name):
+    line = f"model=linear model.size=8 filter={name} r=4"
+    experiment = configured(line)
+    space = experiment.filter.search_space(experiment.problem())
+    assert len(space) <= 3 and (space or name in ("free", "climatology"))
+    for key, interval in space.items():
+        assert configured(f"{line} {key}={interval.at(0.4)}").file_name != experiment.file_name
+
+
+def test_the_interval_of_beta_follows_the_models_units():
+    def ends(scale):
+        line = f"model=linear filter=kf beta=0 model.noise=0 prior.variance={scale}"
+        experiment = configured(f"{line} model.matrix=[[1]]")
+        interval = experiment.filter.search_space(experiment.problem())["beta"]
+        return np.array([interval.low, interval.high])
+
+    assert ends(1e-10) == pytest.approx(1e-14 * ends(1e4))
+
+
+def test_the_test_of_a_tie_keeps_its_level_and_sees_past_one_wild_twin():
+    rng = np.random.default_rng(0)
+    assert sum(differ(*rng.normal(size=(2, 10))) for _ in range(300)) <= 8
+    base = rng.uniform(1, 2, 10)
+    worse = base + np.r_[rng.uniform(0.01, 0.02, 9), 50]
+    assert differ(base, worse) and stats.ttest_rel(base, worse).pvalue > 0.2
+    assert differ(base, np.r_[worse[:9], np.nan]) and not differ(base, base * (1 + 1e-13))
+
+
+def test_the_spin_up_ends_where_the_error_nears_its_steady_value():
+    errors = 1 + 10 * np.exp(-np.arange(60) / np.array([[2], [5], [6]]))
+    steady = [Stretch(repeat, 50, 60) for repeat in range(3)]
+    assert Trace(errors, np.ones((3, 60)), False).settling(steady) == np.ceil(5 * np.log(40))
+
+
+def test_a_budget_takes_fewer_trials_and_then_drops_the_dearest():
+    class Entrant:
+        def __init__(self, name):
+            self.name, self.intervals = name, {"beta": None}
+
+    costs = {Entrant("var3d"): 1.0, Entrant("ekf"): 100.0, Entrant("etkf"): 2.0}
+    plans = [schedule(costs, 2, budget, {}) for budget in (None, 2500, 60)]
+    assert plans[0].seconds > 2500 > plans[1].seconds > 60 > plans[2].seconds
+    assert plans[1].effort < plans[0].effort and len(plans[1].entrants) == 3
+    assert [entrant.name for entrant in plans[2].entrants] == ["var3d", "etkf"]
+    with pytest.raises(dk.InputError, match="--budget is too small"):
+        schedule(costs, 2, 1, {})
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("obs.sigma=0.1,1", "must all have the same task"),
+        ("filter=letkff", "Did you mean letkf?"),
+        ("--budget 5", "with its unit"),
+        ("--by smoothed", "cannot rank all methods"),
+        ("own.yaml", "filter/NAME.yaml"),
+    ],
+)
+def test_slips_are_named(cli, tmp_path, words, message):
+    (tmp_path / "own.yaml").write_text("filter: {_target_: daenkit.EKF}")
+    status, _, err = cli(f"{LINEAR} filter=kf {words}")
+    assert status == 2 and message in err

@@ -111,7 +111,7 @@ def test_a_sweep_is_tuned_and_drawn_by_one_variable(cli):
     [
         (f"{TWO} --by rmse.c", "no variable c"),
         ("--by innovations.x", "only declared variables"),
-        ("--by crps", "not a score to pick by"),
+        ("--by spread", "not a score to pick by"),
     ],
 )
 def test_a_score_that_cannot_be_picked_by_is_refused_before_any_job(cli, tmp_path, words, reason):

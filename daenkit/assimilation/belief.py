@@ -2,14 +2,15 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
 
 import numpy as np
 
 from daenkit.assimilation.inflation import inflated
-from daenkit.assimilation.verification import add_ranks, ensemble_crps, gaussian_crps
+from daenkit.assimilation.sorted_members import crps_of_members
+from daenkit.assimilation.verification import add_ranks, gaussian_crps
 from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.base.kernels import kernel
+from daenkit.base.lazy import lazy
 from daenkit.linalg.covariance import Covariance, Diagonal, LowRank
 from daenkit.observations.operators import Operator, Selection
 
@@ -121,7 +122,7 @@ class Ensemble(Belief):
     def variance(self) -> Vector:
         return self._variance
 
-    @cached_property
+    @lazy
     def anomalies(self) -> Matrix:
         """The members less their mean."""
         return self.members - self.mean
@@ -142,9 +143,7 @@ class Ensemble(Belief):
         if type(self) is not Ensemble and self._equal_members() is None:
             return super().verify(truth, histogram, cycle)
         add_ranks(self.members, truth, histogram, cycle)
-        ordered = self.members.T[: len(truth)].copy()
-        ordered.sort()
-        return ensemble_crps(ordered, truth)
+        return crps_of_members(self.members, truth)
 
 
 def part_of(belief: Belief, indices: Array) -> Belief:

@@ -12,11 +12,11 @@ from daenkit.assimilation.inflation import inflated
 from daenkit.assimilation.parameter_draws import matched, with_model_error
 from daenkit.assimilation.problem import Problem, Window
 from daenkit.assimilation.two_stage import two_stage
-from daenkit.base.arrays import Matrix
+from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import setting
-from daenkit.linalg.covariance import Covariance, Diagonal, LowRankPlus
+from daenkit.linalg.covariance import Covariance, LowRankPlus
 from daenkit.observations.observation import Observation
 from daenkit.observations.operators import LinearOperator
 
@@ -70,13 +70,18 @@ class EnsembleFilter(ModelErrorFilter):
                 f"an array (member, state), of shape {belief.members.shape}."
             )
         # Not yet an Ensemble, whose moments would then be computed twice.
-        return Pending(lambda factor: Ensemble(inflated(members, factor)))
+        return Pending(lambda factor: Ensemble(widened(members, factor)))
+
+
+def widened(members: Matrix, factor: float | Vector) -> Matrix:
+    """`inflated`, for members that are the caller's own."""
+    return members if type(factor) is float and factor == 1 else inflated(members, factor)
 
 
 def add_model_error(members: Matrix, beta: float | None, window: Window, problem: Problem) -> bool:
     """Add a draw from Q to each member, in place. False if Q is zero."""
     Q = problem.model_error(beta, window.steps)
-    if isinstance(Q, Diagonal) and Q.is_zero:
+    if getattr(Q, "is_zero", False):
         return False
     with_model_error(members, Q, problem.rng, problem.parameter_count)
     return True

@@ -2,7 +2,8 @@
 
 import contextlib
 import weakref
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,11 +15,13 @@ from daenkit.assimilation.problem import Problem
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import IncompatibleError
 from daenkit.linalg.covariance import Covariance, Dense, Diagonal, LowRank, LowRankPlus
-from daenkit.linalg.density import LOG_TWO_PI, Density, Noise, log_density_of_members
+from daenkit.linalg.density import LOG_TWO_PI, Density, Noise, log_density_of_rows
 from daenkit.linalg.gain import STIFF
 from daenkit.observations.distribution import Distribution
 from daenkit.observations.observation import Observation
-from daenkit.observations.operators import LinearOperator, Selection
+from daenkit.observations.operators import LinearOperator, Operator, Selection
+
+T = TypeVar("T")
 
 MOST_JOINT = 1000
 """Observations in a cycle, up to which a matrix of their size is formed just for this score."""
@@ -35,7 +38,7 @@ class Predictive:
 
     def __init__(self, method: Filter, problem: Problem) -> None:
         self._problem, self._errors = problem, Distribution.of(problem.given_network)
-        self._may_factorise = method.inverts_errors
+        self._may_factorise, self._is_gaussian = method.inverts_errors, self._errors.is_gaussian
         # By such a filter's own account, its members' covariances between places are noise.
         self._is_local = bool(getattr(method, "in_two_stages", getattr(method, "cutoff", None)))
         self._last: dict[str, tuple[Any, ...]] = {}
@@ -47,7 +50,7 @@ class Predictive:
         if not observation.size:
             return 0.0
         d = observation.values - predicted[0]
-        if self._errors.is_gaussian or isinstance(forecast, Particles):
+        if self._is_gaussian or isinstance(forecast, Particles):
             try:
                 if (value := self._joint(forecast, observation, predicted[0], d)) is not None:
                     return value
@@ -64,26 +67,38 @@ class Predictive:
         errors = observation.memo.get("noise") or self._noise_of_errors(observation)
         if errors is None or self._is_local:
             return None
-        H = observation.operator
-        if isinstance(forecast, Particles):
-            terms = log_likelihoods(forecast.members, observation, self._problem)
-            terms += np.log(forecast.weights)
-            constant = len(d) * self._errors.log_constant - errors.log_determinant / 2
-            return float(np.log(np.exp(terms - (top := terms.max())).sum()) + top + constant)
-        if type(forecast).predict is Ensemble.predict and forecast.members is not None:
-            if isinstance(H, Selection):
-                return log_density_of_members(forecast.members, H.indices, mean, d, errors)
-            values = np.ascontiguousarray(H(forecast.members), dtype=float)
-            return log_density_of_members(values, np.arange(len(d)), mean, d, errors)
-        if not isinstance(forecast, Gaussian):
+        H, kind = observation.operator, type(forecast)
+        if kind.predict is Ensemble.predict and forecast.members is not None:
+            rows, scale = forecast.members, max(len(forecast.members) - 1, 1) ** -0.5
+            if type(H) is Selection:
+                return log_density_of_rows(rows, H.indices, mean, scale, d, errors)
+            rows = np.ascontiguousarray(H(rows), dtype=float)
+            return log_density_of_rows(rows, np.arange(len(d)), mean, scale, d, errors)
+        if isinstance(forecast, Gaussian):
+            return self._of_gaussian(forecast, H, d, errors)
+        if not isinstance(forecast, Particles):
             return None
-        C, last = forecast.covariance, self._last.get("density")
+        terms = log_likelihoods(forecast.members, observation, self._problem)
+        terms += np.log(forecast.weights)
+        constant = len(d) * self._errors.log_constant - errors.log_determinant / 2
+        return float(np.log(np.exp(terms - (top := terms.max())).sum()) + top + constant)
+
+    def _of_gaussian(self, forecast: Gaussian, H: Operator, d: Vector, errors: Noise) -> float:
+        C = forecast.covariance
+        if type(H) is Selection and type(C) is LowRankPlus and isinstance(C.base, Diagonal):
+            noise = self._kept(_with_errors, C.base, H, errors)
+            F = np.ascontiguousarray(C.factor, float)
+            return log_density_of_rows(F, H.indices, np.zeros(len(d)), 1.0, d, noise)
+        return self._kept(self._density, C, H.linearised(forecast.mean), errors).log_at(d)
+
+    def _kept(
+        self, compute: Callable[[Covariance, Any, Noise], T], C: Covariance, H: Any, errors: Noise
+    ) -> T:
+        """What `compute` makes of the three, unless they are those of its last call."""
+        last = self._last.get(compute.__name__)
         if not (last and last[0]() is C and last[1] is H and last[2] is errors):
-            density = self._density(C, H.linearised(forecast.mean), errors)
-            if not isinstance(H, LinearOperator):
-                return density.log_at(d)
-            last = self._last["density"] = weakref.ref(C), H, errors, density
-        return last[3].log_at(d)
+            last = self._last[compute.__name__] = weakref.ref(C), H, errors, compute(C, H, errors)
+        return last[3]
 
     def _noise_of_errors(self, observation: Observation) -> Noise | None:
         def compute() -> Noise | None:
@@ -104,11 +119,7 @@ class Predictive:
         if isinstance(C, LowRank) or (isinstance(C, Dense) and _is_stiff(C, H, errors)):
             rows.append(H(C.factor))
         else:
-            last = self._last.get("noise")
-            if not (last and last[0]() is C and last[1] is H and last[2] is errors):
-                noise = _with_errors(C, H, errors.covariance)
-                last = self._last["noise"] = weakref.ref(C), H, errors, noise
-            errors = last[3]
+            errors = self._kept(_with_errors, C, H, errors)
         S = rows[0] if len(rows) == 1 else np.vstack([np.empty((0, H.size)), *rows])
         return Density(S, errors)
 
@@ -117,8 +128,9 @@ def _is_stiff(C: Covariance, H: LinearOperator, errors: Noise) -> bool:
     return bool(H.variance(C).max() > STIFF * errors.covariance.diagonal.min())
 
 
-def _with_errors(C: Covariance, H: LinearOperator, R: Covariance) -> Noise:
+def _with_errors(C: Covariance, H: LinearOperator, errors: Noise) -> Noise:
     """H C H' + R. For very many observations, and no full C, H C H' keeps only its diagonal."""
+    R = errors.covariance
     is_diagonal = isinstance(C, Diagonal) and (C.is_zero or _are_apart(H))
     if not isinstance(C, Dense) and (is_diagonal or H.size > MOST_JOINT):
         if isinstance(R, Diagonal):

@@ -193,8 +193,16 @@ class Problem:
 
     def advance(self, states: Matrix, window: Window) -> Matrix:
         """`Model.advance` over `window`, counted and timed. The result is the caller's own."""
-        parts = self._run(lambda rows: self.model.advance(rows, *window), states, window, _PIECES)
-        advanced = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        if self.threads == 1 or states.size * window.steps < _THREADED_WORK:
+            started = work_clock()
+            advanced = self.model.advance(np.ascontiguousarray(states), *window)
+            self.model_runs += len(states)
+            self.model_seconds += work_clock() - started
+        else:
+            parts = self._run(
+                lambda rows: self.model.advance(rows, *window), states, window, _PIECES
+            )
+            advanced = parts[0] if len(parts) == 1 else np.concatenate(parts)
         self._note_overflow(states, advanced)
         return advanced
 
@@ -217,7 +225,7 @@ class Problem:
         return np.concatenate(parts)
 
     def _note_overflow(self, states: Matrix, advanced: Matrix) -> None:
-        if not np.vdot(advanced, advanced) < 1e200 and self.overflow is None:
+        if not (flat := advanced.ravel()).dot(flat) < 1e200 and self.overflow is None:
             row = np.argmax(np.abs(advanced).max(axis=1))
             self.overflow = states[row].copy(), advanced[row].copy()
 

@@ -9,6 +9,7 @@ import functools
 import hashlib
 import pickle
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -25,6 +26,8 @@ def protect_cache(compiled: Any, function: Callable[..., Any]) -> bool:
 
         cache = compiled._cache
         source = file_digest(function.__code__.co_filename, "kernel")
+        if "LANES" in function.__globals__:  # It takes in that file's instructions.
+            source += file_digest(str(Path(__file__).with_name("lanes.py")), "kernel")
         cache._cache_file = _CheckedFiles(cache._cache_file, source, dumps)
     except (AttributeError, ImportError):
         return False

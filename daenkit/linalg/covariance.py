@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from daenkit.base.arrays import Array, Generator, Matrix, Vector
+from daenkit.base.lazy import lazy
+from daenkit.base.normals import scaled_normals
 from daenkit.linalg.dense import (
     add_to_diagonal,
     cholesky,
@@ -130,9 +132,7 @@ class Diagonal(Covariance):
     def sample(self, rng: Generator, count: int) -> Matrix:
         if self.is_zero:
             return np.zeros((count, self.size))
-        draws = rng.standard_normal((count, self.size))
-        draws *= self.deviations
-        return draws
+        return scaled_normals(rng, count, self.deviations)
 
     def subset(self, keep: Array) -> "Diagonal":
         return Diagonal(self.variances[keep])
@@ -164,7 +164,7 @@ class Dense(Covariance):
 
     matrix: Matrix
 
-    @cached_property
+    @lazy
     def diagonal(self) -> Vector:
         return self.matrix.diagonal().copy()
 
@@ -192,7 +192,7 @@ class LowRank(Covariance):
 
     factor: Matrix
 
-    @cached_property
+    @lazy
     def diagonal(self) -> Vector:
         return column_squares(np.ascontiguousarray(self.factor, float))
 
@@ -225,7 +225,7 @@ class LowRankPlus(Covariance):
     factor: Matrix
     base: Covariance
 
-    @cached_property
+    @lazy
     def diagonal(self) -> Vector:
         return column_squares(np.ascontiguousarray(self.factor, float)) + self.base.diagonal
 

@@ -65,27 +65,30 @@ class Density:
         return -0.5 * float(self.constant + square)
 
 
-def log_density_of_members(
-    predicted: Matrix, columns: Array, mean: Vector, d: Vector, noise: Noise
+def log_density_of_rows(
+    rows: Matrix, columns: Array, mean: Vector, scale: float, d: Vector, noise: Noise
 ) -> float:
-    """ln N(d; 0, C + D), for the covariance C of the `columns` of members about their `mean`."""
+    """ln N(d; 0, S'S + D), where S is `scale` times the `columns` of `rows` less `mean`."""
     D = noise.covariance
-    if isinstance(D, Diagonal) and min(len(predicted), len(d)) <= _FEW:
-        value = _of_members(predicted, columns, mean, d, D._weights)
+    if isinstance(D, Diagonal) and min(len(rows), len(d)) <= _FEW:
+        value = _of_rows(rows, columns, mean, scale, d, D._weights)
         if not math.isnan(value):
             return -0.5 * (len(d) * LOG_TWO_PI + noise.log_determinant + value)
-    S = (predicted.take(columns, axis=1) - mean) / math.sqrt(max(len(predicted) - 1, 1))
-    return Density(S, noise).log_at(d)
+    return Density(scale * (rows.take(columns, axis=1) - mean), noise).log_at(d)
 
 
 @kernel
-def _of_members(members: Matrix, columns: Array, mean: Vector, d: Vector, weights: Vector) -> float:
+def _of_rows(
+    rows: Matrix, columns: Array, mean: Vector, scale: float, d: Vector, weights: Vector
+) -> float:
     """The log-determinant plus the square, in one call. NaN if the sum is stiff."""
-    N, m = len(members), len(columns)
-    Y, z, scales = np.empty((N, m)), d * weights, weights / math.sqrt(max(N - 1, 1))
+    N, m = len(rows), len(columns)
+    Y, z, scales = np.empty((N, m)), np.empty(m), np.empty(m)
+    for j in range(m):
+        z[j], scales[j] = d[j] * weights[j], scale * weights[j]
     for i in range(N):
         for j in range(m):
-            Y[i, j] = (members[i, columns[j]] - mean[j]) * scales[j]
+            Y[i, j] = (rows[i, np.uint64(columns[j])] - mean[j]) * scales[j]
     if m <= N:
         L = np.dot(Y.T, Y)
         return _factorise(L) + _solved_square(L, z)

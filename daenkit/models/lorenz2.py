@@ -10,6 +10,7 @@ from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.settings import is_builtin, setting
 from daenkit.models import lorenz2_kernels as kernels
+from daenkit.models import lorenz2_lanes
 from daenkit.models.grid import Grid
 from daenkit.models.model import Model
 
@@ -59,7 +60,9 @@ class LorenzRing(Model):
         return np.full(self.size, self.forcing, dtype=float)
 
     def advance(self, states: Matrix, time: float, steps: int) -> Matrix:
-        return kernels.advance(states, self._forcing, self.width, self.dt, steps)
+        K = self.width
+        advance = lorenz2_lanes.advance if K > 1 and len(states) > 1 else kernels.advance
+        return advance(states, self._forcing, K, self.dt, steps)
 
     def _advance_each(
         self, states: Matrix, values: dict[str, Vector], time: float, steps: int

@@ -203,7 +203,8 @@ class _Job:
     def _run_repeat(self, draft: Draft, state: Checkpoint) -> Checkpoint:
         experiment, twin = self.experiment, TwinRun(self.experiment, state, self.threads)
         problem, repeat, is_dear = twin.problem, twin.repeat, experiment.model._is_launched
-        recorder = Recorder(draft, twin.scorer, repeat, state.cycles_done)
+        is_fixed = twin.world.fixed_instruments is not None
+        recorder = Recorder(draft, twin.scorer, repeat, state.cycles_done, is_fixed)
         data = twin.world.data(state.cycles_done)
         cycles = cycle_through(experiment.filter, problem, data, state.belief)
         state.belief, blow_up, ending = None, None, None

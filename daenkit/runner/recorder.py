@@ -26,20 +26,21 @@ from daenkit.runner.smoothed import SmoothedRecorder
 from daenkit.twin.loop import Cycle, restated
 from daenkit.twin.scorer import Scorer
 from daenkit.twin.status import Verdict, judge, judge_collapse, judge_parameter, judge_rejections
+from daenkit.twin.world import block_length
 
-_BLOCK_NUMBERS = 1 << 14
-_LONGEST_BLOCK = 64
+_WAITING_NUMBERS = 1 << 15
+"""In the analyses that wait to be scored together. More would fall out of the cache."""
 
 
 class Recorder:
     """Scores each cycle and streams it to the draft. `done` cycles are already there."""
 
-    def __init__(self, draft: Draft, scorer: Scorer, repeat: int, done: int) -> None:
+    def __init__(
+        self, draft: Draft, scorer: Scorer, repeat: int, done: int, has_fixed_instruments: bool
+    ) -> None:
         experiment = scorer.experiment
         self.draft, self.scorer, self.repeat, self.done = draft, scorer, repeat, done
-        self._length = max(1, min(_LONGEST_BLOCK, _BLOCK_NUMBERS // scorer.problem.grid.state_size))
-        if experiment.model._is_launched:  # A checkpoint can only follow a whole block.
-            self._length = 1
+        self._length = block_length(experiment, scorer.problem)
         self._filled = 0
         self._scores = np.empty((self._length, scorer.width))
         self._fields: dict[str, Array] = {
@@ -64,9 +65,46 @@ class Recorder:
             if "spread_smoothed" in draft
             else None
         )
+        self._waiting: list[Cycle] = []
+        self._most_waiting = 0
+        if has_fixed_instruments and scorer.takes_blocks and not self._smoothed:
+            size, settings = scorer.problem.grid.state_size, experiment.filter.settings()
+            rank = experiment.subspace.r if experiment.subspace else settings.get("r", 0)
+            rows = settings.get("N_ens", 0) + rank or size
+            self._most_waiting = _WAITING_NUMBERS // (rows * size)
 
     def record(self, cycle: Cycle) -> bool:
         """Take the next cycle. True if that filled a block, so that everything is on disk."""
+        if self._most_waiting > 1 and cycle.datum.number not in self._saved:
+            self._waiting.append(cycle)
+            if len(self._waiting) == self._most_waiting:
+                self._record_waiting()
+        else:
+            self._record_waiting()
+            self._record(cycle)
+        if self._filled + len(self._waiting) < self._length:
+            return False
+        self.flush()
+        return True
+
+    def _record_waiting(self) -> None:
+        if not (cycles := self._waiting):
+            return
+        rows, self._waiting = slice(self._filled, self._filled + len(cycles)), []
+        block, observation = (
+            self.scorer.score_block(cycles, self._scores[rows]),
+            cycles[0].datum.observation,
+        )
+        if "analysis_mean" in self._fields:
+            for row in (
+                range(rows.start, rows.stop) if self._instruments[rows.stop - 1] is None else ()
+            ):
+                self._keep_instruments(observation, row)
+            for name, values in zip(block._fields, block, strict=True):
+                self._fields[name][rows, : values.shape[1]] = values
+        self._filled = rows.stop
+
+    def _record(self, cycle: Cycle) -> None:
         row, number = self._filled, cycle.datum.number
         self._scores[row] = self.scorer.score(cycle)
         scaled = cycle
@@ -91,11 +129,9 @@ class Recorder:
         self._filled += 1
         if self._smoothed:
             self._smoothed.record(scaled)
-        if self._filled == self._length:
-            self.flush()
-        return self._filled == 0
 
     def flush(self) -> None:
+        self._record_waiting()
         count, place = self._filled, (self.repeat, self.done)
         self.scorer.add(self.done, self._scores[:count])
         for name, values in zip(self.scorer.names, self._scores.T, strict=False):

@@ -10,7 +10,7 @@ from daenkit.assimilation.predictive import Predictive, log_likelihood_of_reject
 from daenkit.assimilation.problem import Problem
 from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.base.launches import stage
-from daenkit.base.settings import late_value
+from daenkit.base.settings import is_builtin, late_value
 from daenkit.models.model import variables_of
 from daenkit.observations.observation import Observation
 from daenkit.twin.experiment import Experiment
@@ -18,8 +18,12 @@ from daenkit.twin.hindsight import Waiting
 from daenkit.twin.loop import Cycle
 from daenkit.twin.score_columns import Columns
 from daenkit.twin.scores import (
+    BLIND_SCORES,
+    TRUTH_SCORES,
+    Block,
     blind_scores,
     misfit_scores,
+    score_block,
     truth_scores,
 )
 from daenkit.twin.variable_scores import innovations, root_means
@@ -128,6 +132,45 @@ class Scorer:
         if self.width == len(scores):
             return scores
         return scores + self._of_variables(cycle, truth, reference, observation, predicted)
+
+    @property
+    def takes_blocks(self) -> bool:
+        """Whether `score_block` has every score, and none of them asks the model or the problem."""
+        experiment = self.experiment
+        return (
+            self.names == (*TRUTH_SCORES, *BLIND_SCORES, "log_likelihood")
+            and self.width == len(self.names)
+            and is_builtin(type(experiment.filter))  # Another's beliefs might change later.
+            and not (self._transient or experiment.skill.horizon or experiment.frame)
+            and self._sea is None
+            and self.problem.free_run.moving_mean(0.0) is None
+        )
+
+    def score_block(self, cycles: list[Cycle], out: Matrix) -> Block:
+        """`score` of each of `cycles` into the rows of `out`. They share their instruments.
+
+        Doing one thing for all cycles, and then the next, keeps its code in the processor's cache.
+        """
+        data, forecasts, analyses = zip(*cycles, strict=True)
+        observations, tally, size = [datum.observation for datum in data], self.tally, self._size
+        H, errors = observations[0].operator, observations[0].error.diagonal
+        predicted = [forecast.predict(H) for forecast in forecasts]
+        block = Block(
+            np.array([datum.truth for datum in data]),
+            np.array([analysis.mean for analysis in analyses]),
+            np.array([forecast.mean for forecast in forecasts]),
+            np.array([analysis.variance for analysis in analyses]),
+            np.array([observation.values for observation in observations]),
+        )
+        score_block(*block, np.array(predicted), errors, tally.reference, size, out)
+        crps = []
+        for datum, analysis, truth in zip(data, analyses, block.truth[:, :size], strict=True):
+            if datum.number in (0, self._first):
+                tally.histogram = np.zeros(analysis.rank_bins, dtype=int)
+            crps.append(analysis.verify(truth, tally.histogram, datum.number))
+        out[:, 4:6] = crps
+        out[:, -1] = list(map(self._predictive.log_likelihood, forecasts, observations, predicted))
+        return block
 
     def _log_likelihood(
         self, cycle: Cycle, observation: Observation, predicted: tuple[Vector, Vector]

@@ -1,10 +1,11 @@
 """The scores of one cycle."""
 
 import math
+from typing import NamedTuple
 
 from daenkit.assimilation.belief import Belief
-from daenkit.base.arrays import Array, Vector
-from daenkit.base.kernels import summing_kernel
+from daenkit.base.arrays import Array, Matrix, Vector
+from daenkit.base.kernels import kernel, summing_kernel
 from daenkit.observations.observation import Observation
 
 TRUTH_SCORES = ("rmse", "rmse_forecast", "rmse_reference", "relative_error", "crps", "crps_fair")
@@ -36,6 +37,39 @@ def truth_scores(
     """TRUTH_SCORES, over as many variables as `truth` has. Adds its ranks to `histogram`."""
     errors = _errors(truth, analysis.mean, forecast, reference)
     return errors + analysis.verify(truth, histogram, cycle)
+
+
+class Block(NamedTuple):
+    """Some cycles with the same instruments, a row each. The names are those of a result."""
+
+    truth: Matrix
+    analysis_mean: Matrix
+    forecast_mean: Matrix
+    analysis_variance: Matrix
+    obs_value: Matrix
+
+
+@kernel
+def score_block(
+    truth: Matrix,
+    analysis: Matrix,
+    forecast: Matrix,
+    variance: Matrix,
+    values: Matrix,
+    predicted: Array,
+    errors: Vector,
+    reference: Vector,
+    size: int,
+    out: Matrix,
+) -> None:
+    """Fill in TRUTH_SCORES and then BLIND_SCORES for a `Block`, all but the two of the CRPS."""
+    for k in range(len(truth)):
+        row = out[k]
+        row[0], row[1], row[2], row[3] = _errors(
+            truth[k, :size], analysis[k], forecast[k], reference
+        )
+        row[6], row[10] = _root_mean(variance[k], size), values.shape[1]
+        row[7], row[8], row[9] = _innovations(values[k], predicted[k, 0], predicted[k, 1], errors)
 
 
 @summing_kernel

@@ -3,17 +3,24 @@
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 
 from daenkit.assimilation.problem import Problem, Window
-from daenkit.base.arrays import Array, Generator, Vector
+from daenkit.base.arrays import Array, Generator, Matrix, Vector
 from daenkit.base.blame import noting
 from daenkit.base.errors import InputError
 from daenkit.base.kernels import work_clock
 from daenkit.base.machine import require_memory
-from daenkit.base.settings import Component, late_value, schema_of, setting, with_settings
+from daenkit.base.settings import (
+    Component,
+    is_builtin,
+    late_value,
+    schema_of,
+    setting,
+    with_settings,
+)
 from daenkit.models.model import Model, variables_of
 from daenkit.observations.network import Network
 from daenkit.subspaces.snapshots import require_finite
@@ -37,10 +44,18 @@ class Follower:
     move: Callable[[Vector, Window], Vector]
     part: Array | None = None
     """Where the filter's numbers are in `state`, if the truth has others or another order."""
+    through: Callable[[Vector, list[Window]], Matrix] | None = None
+    """`move` over several windows, with a row for each, where that is quicker."""
 
     def __call__(self, window: Window) -> Vector:
         self.state = self.move(self.state, window)
         return self.state if self.part is None else self.state[self.part]
+
+    def along(self, windows: list[Window]) -> Matrix:
+        """The truth at the end of each of `windows`. It needs `through`."""
+        states = cast(Callable[..., Matrix], self.through)(self.state, windows)
+        self.state = states[-1].copy()
+        return states
 
     def put(self, values: Vector) -> None:
         """Replace the numbers that the filter has too."""
@@ -159,7 +174,21 @@ class Truth(Component):
                 require_finite(state, nature, subject, window.time + window.steps * model.dt)
             return state
 
-        follower = Follower(np.empty(model.grid.state_size), move, part)
+        def through(state: Vector, windows: list[Window]) -> Matrix:
+            started, states = work_clock(), np.empty((len(windows), len(state)))
+            for row, (time, steps) in enumerate(windows):
+                state = states[row] = nature.simulate(state, time, steps, rng)
+            problem.model_seconds += work_clock() - started
+            for row in np.flatnonzero(~(np.vecdot(states, states) < 1e200))[:1]:
+                end = windows[row].time + windows[row].steps * model.dt
+                require_finite(states[row], nature, subject, end)
+            return states
+
+        # Only compiled code can be left to run on from a state that is not finite.
+        is_quick = is_builtin(type(nature)) and nature.threaded and not is_other
+        follower = Follower(
+            np.empty(model.grid.state_size), move, part, through if is_quick else None
+        )
         if self.start == "model" or part is not None:
             with noting("It was to start the truth."), in_truth_model(is_other):
                 follower.state = nature.initial_state(rng)

@@ -6,7 +6,8 @@ import logging
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -14,18 +15,32 @@ from daenkit.assimilation.land import at_sea
 from daenkit.assimilation.problem import Problem, Window
 from daenkit.base.arrays import Vector
 from daenkit.base.errors import IncompatibleError
+from daenkit.base.settings import is_builtin, late_value
 from daenkit.base.streams import Purpose, stream
-from daenkit.linalg.covariance import Covariance
+from daenkit.linalg.covariance import Covariance, Diagonal
 from daenkit.models.model import variables_of
 from daenkit.observations.distribution import Distribution
 from daenkit.observations.file import FileNetwork, has_flags
+from daenkit.observations.network import Network
 from daenkit.observations.observation import Observation
+from daenkit.observations.operators import Selection
 from daenkit.observations.scaled import observed_angles
 from daenkit.twin.continuation import is_same_twin, last_earlier_step
 from daenkit.twin.experiment import Experiment
 from daenkit.twin.truth import Follower
 
 log = logging.getLogger(__name__)
+
+
+_BLOCK_NUMBERS = 1 << 14
+_LONGEST_BLOCK = 64
+
+
+def block_length(experiment: Experiment, problem: Problem) -> int:
+    """The cycles that are made, scored and written together. A checkpoint can only follow those."""
+    if experiment.model._is_launched:
+        return 1
+    return max(1, min(_LONGEST_BLOCK, _BLOCK_NUMBERS // problem.grid.state_size))
 
 
 class Datum(NamedTuple):
@@ -49,6 +64,8 @@ class Position:
 
 class World:
     _was_outside = False
+    _is_ahead = False
+    """Whether data have been made that have not been handed out yet."""
 
     def __init__(self, experiment: Experiment, problem: Problem, repeat: int) -> None:
         self.experiment, self.repeat = experiment, repeat
@@ -70,6 +87,8 @@ class World:
     @property
     def position(self) -> Position | None:
         """That after the last datum. None if a subclass of Truth keeps its state to itself."""
+        if self._is_ahead:
+            return None
         streams = [dict(rng.bit_generator.state) for rng in (self._nature, self._errors)]
         if isinstance(self._follow, Follower):
             return Position(self._follow.state, streams)
@@ -82,6 +101,58 @@ class World:
 
     def data(self, first: int = 0) -> Iterator[Datum]:
         """From the cycle `first` on, which must follow the present position."""
+        if instruments := self.fixed_instruments:
+            return self._by_blocks(first, instruments, cast(Follower, self._follow))
+        return self._one_by_one(first)
+
+    @cached_property
+    def fixed_instruments(self) -> Observation | None:
+        """Those of every cycle, if the twin is so plain that its data can be made in blocks."""
+        experiment, obs, follow = self.experiment, self.experiment.obs, self._follow
+        is_plain = (
+            isinstance(follow, Follower)
+            and follow.through is not None
+            and all(is_builtin(type(part)) for part in (obs, experiment.truth))
+            and type(obs).schedule is Network.schedule
+            and self._distribution.is_gaussian
+            and self._noise is None
+            and obs.sigma is not None
+            and not (experiment.frame or self._variables.limits or experiment.prior.earlier)
+            and not (obs.assume_diagonal or late_value(obs, "withhold"))
+        )
+        if not is_plain:
+            return None
+        rng = stream(experiment.seed, Purpose.NETWORK, self.repeat)
+        _, first = next(obs.schedule(experiment.model, rng))
+        is_simple = type(first.operator) is Selection and isinstance(first.error, Diagonal)
+        return first if is_simple else None
+
+    def _by_blocks(self, first: int, like: Observation, follow: Follower) -> Iterator[Datum]:
+        """The very data of `_one_by_one`."""
+        experiment, H, R = self.experiment, like.operator, like.error
+        dt, steps = experiment.model.dt, experiment.obs.interval
+        length = block_length(experiment, self._problem)
+        for start in range(first, experiment.cycles, length):
+            numbers = range(start, min(start + length, experiment.cycles))
+            windows = [Window(number * steps * dt, steps) for number in numbers]
+            truths = follow.along(windows)
+            values = H(truths) + R.sample(self._errors, len(numbers))
+            block = [
+                Datum(
+                    k,
+                    (k + 1) * steps * dt,
+                    window,
+                    x,
+                    Observation(y, H, R, like.positions, like.memo),
+                )
+                for k, window, x, y in zip(numbers, windows, truths, values, strict=True)
+            ]
+            self._is_ahead = True
+            yield from block[:-1]
+            self._is_ahead = False
+            yield block[-1]
+
+    def _one_by_one(self, first: int) -> Iterator[Datum]:
         experiment, model, obs = self.experiment, self.experiment.model, self.experiment.obs
         last = last_earlier_step(experiment.prior, model)
         schedule = obs.schedule(model, stream(experiment.seed, Purpose.NETWORK, self.repeat))

@@ -10,7 +10,7 @@ from scipy import integrate, stats
 from scipy.linalg import block_diag
 
 import daenkit as dk
-from daenkit.linalg.density import Density, Noise, log_density_of_members
+from daenkit.linalg.density import Density, Noise, log_density_of_rows
 from daenkit.observations.distribution import Distribution
 
 from support import configured, linear_twin, random_covariance
@@ -28,7 +28,8 @@ def test_the_factored_density_is_the_dense_one(N, m, correlated, seed):
     S = (members[:, columns] - mean) / np.sqrt(N)
     expected = stats.multivariate_normal(cov=S.T @ S + R.dense()).logpdf(d)
     assert Density(S, Noise.of(R)).log_at(d) == pytest.approx(expected)
-    assert log_density_of_members(members, columns, mean, d, Noise.of(R)) == pytest.approx(expected)
+    found = log_density_of_rows(members, columns, mean, N**-0.5, d, Noise.of(R))
+    assert found == pytest.approx(expected)
 
 
 def test_a_vague_forecast_of_one_place_seen_twice_keeps_the_errors():

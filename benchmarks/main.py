@@ -12,10 +12,13 @@ import commands  # noqa: E402
 import cycles  # noqa: E402
 import fields  # noqa: E402
 import launches  # noqa: E402
+import release  # noqa: E402
 import scale  # noqa: E402
 
 PARTS = {
     "cycles": lambda rounds: cycles.compare(rounds, os.environ.get("DAPPER_PYTHON")),
+    "release": release.beside_release_1,
+    "million": scale.million,
     "shares": commands.shares,
     "startup": commands.startup,
     "sweeps": commands.sweeps,

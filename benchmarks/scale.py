@@ -1,5 +1,8 @@
 """A million variables, and how time grows with size."""
 
+import tempfile
+from pathlib import Path
+
 import numpy as np
 from timing import show, time_command, time_loop
 
@@ -24,6 +27,18 @@ def large(rounds: int) -> None:
     show(f"Large states: `{HEAT}`", ["with", "seconds", "MB"], rows)
     lengths = [[n, *time_command(f"run N_ens=5 beta=0.1 cycles={n}")] for n in (400, 4000, 40000)]
     show("Long runs", ["cycles", "seconds", "MB"], lengths)
+
+
+def million(rounds: int) -> None:
+    line = "run model=lorenz96 filter=letkf N_ens=20 cycles=4 save.fields=false"
+    time_command(line)
+    rows = []
+    for size in (10_000, 100_000, 1_000_000):
+        with tempfile.TemporaryDirectory() as folder:
+            whole = time_command(f"{line} model.size={size} out=.", folder)
+            loop = dk.open_result(next(Path(folder).glob("*.h5")))["seconds"].sum()
+        rows.append([f"{size:,}", loop / 4, *whole])
+    show(f"`{line}`", ["variables", "seconds a cycle", "whole command, seconds", "MB"], rows)
 
 
 def growth(rounds: int) -> None:

@@ -41,7 +41,9 @@ class Command(NamedTuple):
     megabytes: float
 
 
-def time_command(line: str, folder: str | None = None, **environment: str) -> Command:
+def time_command(
+    line: str, folder: str | None = None, python: str = sys.executable, **environment: str
+) -> Command:
     """Wall time and peak memory of `daenkit LINE`, in `folder` or an empty one."""
     # Through a small process in between: a child's peak memory starts at its parent's.
     launcher = (
@@ -50,7 +52,7 @@ def time_command(line: str, folder: str | None = None, **environment: str) -> Co
         "usage = resource.getrusage(resource.RUSAGE_CHILDREN);"
         "print(time.perf_counter() - started, usage.ru_maxrss)"
     )
-    command = [sys.executable, "-c", launcher, sys.executable, "-m", "daenkit", *shlex.split(line)]
+    command = [sys.executable, "-c", launcher, python, "-m", "daenkit", *shlex.split(line)]
     with tempfile.TemporaryDirectory() as scratch:
         printed = subprocess.check_output(
             command, cwd=folder or scratch, env=os.environ | environment

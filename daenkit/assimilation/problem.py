@@ -1,7 +1,6 @@
 """What a filter may know of an experiment. The truth is no part of it."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, TypeVar
@@ -17,8 +16,8 @@ from daenkit.assimilation.prior import Prior
 from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.base.errors import InputError
 from daenkit.base.kernels import work_clock
-from daenkit.base.machine import share_out
 from daenkit.base.settings import late_value
+from daenkit.base.threads import Threads
 from daenkit.linalg.covariance import Covariance
 from daenkit.models.grid import Grid
 from daenkit.models.model import Model, extra_runs, variables_of
@@ -237,7 +236,7 @@ class Problem:
         threads = min(self.threads, len(rows), 2 * rows.size * window.steps // _THREADED_WORK)
         if threads > 1 and self.model.threaded:
             split = np.array_split(rows, min(threads * pieces, len(rows)))
-            parts = share_out(work, split, self._pool, threads)
+            parts = self.pool.each(work, split, threads)
         else:
             parts = [work(rows)]
         self.model_runs += len(rows)
@@ -245,5 +244,5 @@ class Problem:
         return parts
 
     @cached_property
-    def _pool(self) -> ThreadPoolExecutor:
-        return ThreadPoolExecutor(self.threads - 1)
+    def pool(self) -> Threads:
+        return Threads(self.threads)

@@ -13,6 +13,7 @@ from daenkit.base.errors import IncompatibleError
 from daenkit.base.settings import setting
 from daenkit.linalg.covariance import Covariance, LowRank
 from daenkit.linalg.dense import cholesky, cholesky_solve, root_of_inverse, square_root
+from daenkit.linalg.products import product
 from daenkit.observations.observation import Observation
 from daenkit.observations.operators import LinearOperator
 
@@ -92,7 +93,7 @@ class ReducedFilter(ModelErrorFilter):
         """The state's Gaussian, for alpha with this `precision` and the mean precision^-1 pull."""
         A = root_of_inverse(precision)
         mean = centre + A.dot(pull).dot(A).dot(P)
-        return Pending(lambda factor: Gaussian(mean, LowRank((factor * A).dot(P))))
+        return Pending(lambda factor: Gaussian(mean, LowRank(product(factor * A, P))))
 
 
 def _information(H: LinearOperator, observation: Observation, P: Matrix) -> tuple[Matrix, Matrix]:

@@ -53,11 +53,13 @@ def whitened(ensemble: Ensemble, observation: Observation) -> Matrix:
     All are whitened and divided by sqrt(N - 1), so that the gain is (I + Y Y')^-1 Y d.
     """
     predicted = np.ascontiguousarray(observation.operator(ensemble.members), dtype=float)
-    return observation.error.whiten(_about_mean(predicted, observation.values))
+    if isinstance(R := observation.error, Diagonal):
+        return _about_mean(predicted, observation.values, R._weights)
+    return R.whiten(_about_mean(predicted, observation.values, np.ones(observation.size)))
 
 
 @kernel
-def _about_mean(predicted: Matrix, values: Vector) -> Matrix:
+def _about_mean(predicted: Matrix, values: Vector, weights: Vector) -> Matrix:
     N, m = predicted.shape
     mean, result, scale = np.zeros(m), np.empty((N + 1, m)), (N - 1) ** -0.5
     for i in range(N):
@@ -65,10 +67,10 @@ def _about_mean(predicted: Matrix, values: Vector) -> Matrix:
             mean[j] += predicted[i, j]
     for j in range(m):
         mean[j] /= N
-        result[N, j] = scale * (values[j] - mean[j])
+        result[N, j] = scale * (values[j] - mean[j]) * weights[j]
     for i in range(N):
         for j in range(m):
-            result[i, j] = scale * (predicted[i, j] - mean[j])
+            result[i, j] = scale * (predicted[i, j] - mean[j]) * weights[j]
     return result
 
 

@@ -9,7 +9,6 @@ import functools
 import hashlib
 import pickle
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numba
@@ -25,15 +24,24 @@ def protect_cache(compiled: Any, function: Callable[..., Any]) -> bool:
         from numba.core.serialize import dumps
 
         cache = compiled._cache
-        source = file_digest(function.__code__.co_filename, "kernel")
-        if "LANES" in function.__globals__:  # It takes in that file's instructions.
-            source += file_digest(str(Path(__file__).with_name("lanes.py")), "kernel")
+        source = "".join(file_digest(file, "kernel") for file in sorted(_sources(function)))
         cache._cache_file = _CheckedFiles(cache._cache_file, source, dumps)
     except (AttributeError, ImportError):
         return False
     if numba.version_info.short <= _QUICK_LOAD_UP_TO:
         _load_quickly(cache)
     return True
+
+
+def _sources(function: Callable[..., Any]) -> set[str]:
+    """Its own file, and those of all compiled code that this file imports."""
+    files = {own := function.__code__.co_filename}
+    for value in function.__globals__.values():
+        if type(value).__module__.startswith("numba."):
+            other = getattr(value, "py_func", None) or getattr(value, "_defn", None)
+            if other and other.__code__.co_filename not in (*files, own):
+                files |= _sources(other)
+    return files
 
 
 class _CheckedFiles:

@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 def kernel(function: F) -> F:
     """Compile `function` on first use and keep it on disk. It runs without the GIL.
 
-    A kernel may call only kernels of its own file: numba's cache sees no change in any other.
+    Import any other file's kernels by name, so that the cache knows to follow that file too.
     """
     return _compile(function, fastmath=False)
 

@@ -1,8 +1,7 @@
 """Four numbers that a kernel holds and works on as one.
 
 The compiler vectorises plain loops by itself, but not one that carries a sum from step to step.
-Each lane is rounded just as a single number would be. A file of kernels that uses these imports
-`LANES`, by which their cache knows to follow changes here.
+Each lane is rounded just as a single number would be.
 """
 
 import operator
@@ -103,3 +102,15 @@ def _extreme(name: str) -> Any:
 
 
 lesser, greater = _extreme("minnum"), _extreme("maxnum")
+
+
+@_instruction
+def plus_product(_: Any, total: Any, first: Any, second: Any) -> Any:
+    """total + first * second, rounded once where the processor can."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f64")
+        return builder.call(function, [*arguments[1:], arguments[0]])
+
+    return _lanes(_lanes, _lanes, _lanes), build

@@ -15,6 +15,7 @@ from daenkit.runner.job import run
 from daenkit.sweeps.plan import Plan
 from daenkit.sweeps.sweep import SweepReport, run_sweep
 from daenkit.twin.experiment import Experiment
+from daenkit.twin.plain_config import outside_code, to_config
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +29,10 @@ def shown_run(
 ) -> Result:
     total, command = experiment.cycles * experiment.repeats, shlex.join(["daenkit", *words])
     with progress_bars() as show, entered_in(Ledger(watch=_watcher(show))):
-        return run(experiment, folder, threads, lambda done: show("cycles", done, total), command)
+        may_fork = experiment.repeats > 2 and not outside_code(to_config(experiment))
+        return run(
+            experiment, folder, threads, lambda n: show("cycles", n, total), command, may_fork
+        )
 
 
 def shown_sweep(plan: Plan, words: Sequence[str]) -> SweepReport:

@@ -11,6 +11,8 @@ from daenkit.base.arrays import Matrix
 from daenkit.base.kernels import kernel
 from daenkit.linalg.covariance import ScaledIdentity
 from daenkit.linalg.gain import exact_gain
+from daenkit.linalg.products import product
+from daenkit.linalg.small_products import SMALL_WORK, times, transposed
 from daenkit.observations.observation import Observation
 
 
@@ -28,10 +30,18 @@ def transformed(anomalies: Matrix, data: Matrix) -> Matrix:
     """(I + Y Y')^-1/2 A, plus d' Y' (I + Y Y')^-1 A in each row, for the `whitened` data Y, d."""
     Y, d = data[:-1], data[-1:]
     N, m = Y.shape
-    if max(2 * m, 40) >= N and np.vdot(Y, Y) <= MILD:
-        return _transform(data.dot(Y.T)).dot(anomalies)
+    if max(2 * m, 40) >= N and (flat := Y.ravel()).dot(flat) <= MILD:
+        is_small = N * N * max(m, anomalies.shape[1]) <= SMALL_WORK
+        if is_small and data.flags.c_contiguous and anomalies.flags.c_contiguous:
+            return _small_analysis(anomalies, data)
+        return product(_transform(data.dot(Y.T)), anomalies)
     gain = exact_gain(Y, ScaledIdentity.of(1 / (N - 1), m))
     return gain.contract(anomalies) + gain.increments(d, anomalies)
+
+
+@kernel
+def _small_analysis(anomalies: Matrix, data: Matrix) -> Matrix:
+    return times(_transform(times(data, transposed(data[:-1]))), anomalies)
 
 
 @kernel
@@ -54,16 +64,17 @@ def _transform(products: Matrix) -> Matrix:
     T = B.copy()
     while True:
         s = math.sqrt(3 / (low**2 + low * high + high**2))
+        factor = -0.5 * s**3
         for i in range(N):
             for j in range(N):
-                T[i, j] *= -0.5 * s**3
+                T[i, j] *= factor
             T[i, i] += 1.5 * s
-        Z = np.dot(T, Z)
+        Z = times(T, Z)
         low, high = 0.5 * s * low * (3 - (s * low) ** 2), 1.0
         if low > 1 - 1e-15:
             break
-        B = np.dot(B, T)
-        T = np.dot(Z, B)
+        B = times(B, T)
+        T = times(Z, B)
     weights = np.dot(np.dot(products[N:], Z), Z)
     for i in range(N):
         for j in range(N):

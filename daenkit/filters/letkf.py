@@ -26,6 +26,7 @@ from daenkit.assimilation.square_root import (
 from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import late_value, with_settings
+from daenkit.base.threads import current_threads
 from daenkit.filters.etkf import transformed
 from daenkit.models.model import Model
 from daenkit.observations.neighbours import Neighbours, neighbours, points_within
@@ -35,6 +36,8 @@ from daenkit.observations.reach import Cutoff, cutoff_setting, cutoff_text
 
 _LANES = 32
 """Columns analysed side by side."""
+_PIECE_WORK = 2000
+"""Batches times the squared number of members that repay handing them to another thread."""
 
 
 class LETKF(SquareRootFilter):
@@ -145,7 +148,16 @@ def _analysed(
         for column in np.flatnonzero(~mild).tolist():
             rows, tapers = near.row(column)
             out[..., column] = transformed(fields[..., column], data[:, rows] * np.sqrt(tapers))
-    analyse_columns(fields, data.T.copy(), *near, batches, out)
+    observed = data.T.copy()
+
+    def analyse(some: Array) -> None:
+        analyse_columns(fields, observed, *near, some, out)
+
+    if (count := len(batches) * len(fields) ** 2 // _PIECE_WORK) < 2:
+        analyse(batches)
+    else:
+        current_threads().each(analyse, np.array_split(batches[:-1], min(count, 64)))
+        analyse(batches[-1:])  # It repeats columns of the first.
     return out
 
 

@@ -17,6 +17,7 @@ from daenkit.base.settings import setting
 from daenkit.linalg.covariance import LowRank
 from daenkit.linalg.dense import cholesky, root_of_inverse, thin_svd
 from daenkit.linalg.mcmc import sample_posterior
+from daenkit.linalg.products import product
 from daenkit.observations.observation import Observation
 
 
@@ -102,7 +103,7 @@ class ReducedEnKF(ReducedFilter):
         factor = cast(LowRank, belief.covariance).factor
         draws = rng.standard_normal((self.N_ens, len(factor)))
         orthogonal = self.sampling == "orthogonal" and self.posterior != "mcmc"
-        members = (orthogonalised(draws) if orthogonal else draws).dot(factor)
+        members = product(orthogonalised(draws) if orthogonal else draws, factor)
         members += belief.mean
         return Gaussian(belief.mean, belief.covariance, members)
 

@@ -18,6 +18,7 @@ from daenkit.linalg.dense import (
     square_root,
 )
 from daenkit.linalg.low_rank_kernels import MOST_ROWS, column_squares, projected_precision
+from daenkit.linalg.products import product
 
 
 class Covariance(ABC):
@@ -155,7 +156,9 @@ class ScaledIdentity(Diagonal):
         return cls(np.full(size, float(variance)))
 
     def inner(self, left: Array, right: Array) -> Array:
-        return np.dot(left, right.T) * self._precisions[0]
+        # NumPy halves the work of a matrix times itself.
+        products = np.dot(left, right.T) if left is right else product(left, right.T)
+        return products * self._precisions[0]
 
 
 @dataclass(eq=False)

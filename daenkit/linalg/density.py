@@ -10,9 +10,11 @@ from daenkit.base.kernels import kernel, summing_kernel
 from daenkit.linalg.covariance import Covariance, Diagonal
 from daenkit.linalg.dense import add_to_diagonal, cholesky, lower_solve
 from daenkit.linalg.factored_update import condition
-from daenkit.linalg.gain import STIFF
+from daenkit.linalg.small_products import times, transposed
 
 LOG_TWO_PI = math.log(2 * math.pi)
+_STIFF = 1e10
+"""The trace of Y Y' up to which a log-density from I + Y Y' is off by under 1e-5."""
 _FEW = 64
 """The order up to which a plain loop factorises faster than a call to LAPACK."""
 
@@ -45,7 +47,7 @@ class Density:
         if len(gram) <= _FEW:
             log_determinant = _factorise(gram)
             self.L = None if math.isnan(log_determinant) else gram
-        elif gram.trace() <= STIFF:
+        elif gram.trace() <= _STIFF:
             self.L = np.ascontiguousarray(cholesky(add_to_diagonal(gram, 1.0)))
             log_determinant = 2 * np.log(self.L.diagonal()).sum()
         if self.L is None:  # The I would be lost in the sum.
@@ -90,9 +92,9 @@ def _of_rows(
         for j in range(m):
             Y[i, j] = (rows[i, np.uint64(columns[j])] - mean[j]) * scales[j]
     if m <= N:
-        L = np.dot(Y.T, Y)
+        L = times(transposed(Y), Y)
         return _factorise(L) + _solved_square(L, z)
-    L = np.dot(Y, Y.T)
+    L = times(Y, transposed(Y))
     return _factorise(L) + np.dot(z, z) - _solved_square(L, np.dot(Y, z))
 
 
@@ -102,7 +104,7 @@ def _factorise(gram: Matrix) -> float:
     trace = log_determinant = 0.0
     for i in range(len(gram)):
         trace += gram[i, i]
-    if not trace <= STIFF:
+    if not trace <= _STIFF:
         return math.nan
     for j in range(len(gram)):
         pivot = 1 + gram[j, j]

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from daenkit.base.arrays import Array, Matrix, Vector
+from daenkit.base.kernels import kernel
 from daenkit.linalg.covariance import Covariance
 from daenkit.linalg.dense import (
     add_to_diagonal,
@@ -20,6 +21,8 @@ from daenkit.linalg.dense import (
     symmetric_eigen,
     thin_svd,
 )
+from daenkit.linalg.products import product
+from daenkit.linalg.small_products import SMALL_WORK, times, transposed
 
 EPSILON = float(np.finfo(float).eps)
 STIFF = 1e7
@@ -63,14 +66,22 @@ class _EnsembleSpaceGain(Gain):
     M: Matrix
 
     def increments(self, innovations: Matrix, anomalies: Matrix) -> Matrix:
-        pulls = self.error.whiten(innovations).dot(self.S.T)
-        root = root_of_inverse(self.M)
-        return pulls.dot(root.T).dot(root).dot(anomalies)
+        whitened, root = self.error.whiten(innovations), root_of_inverse(self.M)
+        if len(whitened) * len(root) * max(self.S.shape[1], anomalies.shape[1]) <= SMALL_WORK:
+            parts = whitened, self.S, root.T, anomalies
+            return _small_increments(*[np.ascontiguousarray(part, float) for part in parts])
+        return product(whitened.dot(self.S.T).dot(root.T).dot(root), anomalies)
 
     def contract(self, anomalies: Matrix) -> Matrix:
         """T = sqrt(N - 1) M^(-1/2)."""
         values, V = symmetric_eigen(self.M)
         return _product(V.T * np.sqrt((len(V) - 1) / values), V, anomalies)
+
+
+@kernel
+def _small_increments(whitened: Matrix, S: Matrix, root_t: Matrix, anomalies: Matrix) -> Matrix:
+    pulls = times(whitened, transposed(S))
+    return times(times(times(pulls, root_t), transposed(root_t)), anomalies)
 
 
 class _StiffGain(Gain):
@@ -121,7 +132,7 @@ def exact_gain(S: Matrix, error: Covariance) -> Gain:
     """C^-1 with no approximation, in the smaller of observation and ensemble space."""
     N, m = S.shape
     S = error.whiten(S)
-    if np.vdot(S, S) > STIFF * (N - 1):
+    if (flat := S.ravel("K")).dot(flat) > STIFF * (N - 1):
         return _StiffGain(error, S)
     if m >= N:
         return _EnsembleSpaceGain(error, S, add_to_diagonal(S.dot(S.T), N - 1))
@@ -138,5 +149,5 @@ def _product(left: Array, middle: Matrix, right: Matrix) -> Matrix:
     """The product of three matrices, in the cheaper order."""
     k, (p, N), d = len(left), middle.shape, right.shape[1]
     if k * N * (p + d) < p * d * (N + k):
-        return left.dot(middle).dot(right)
-    return left.dot(middle.dot(right))
+        return product(left.dot(middle), right)
+    return product(left, product(middle, right))

@@ -39,7 +39,7 @@ def projected_precision(rows: Matrix, factor: Matrix, variance: float) -> Matrix
         scale = 1 / (G[pivot, pivot] + variance)
         for i in range(pivot + 1, k + r):
             share = G[pivot, i] * scale
-            for j in range(k + r):
+            for j in range(np.uint64(i), np.uint64(k + r)):  # Only the upper triangle is read.
                 G[i, j] -= share * G[pivot, j]
     result = np.empty((r, r))
     for i in range(r):

@@ -25,7 +25,9 @@ class Repeats:
         self.weights = precisions * self.error.variances[self.groups]
 
     def merge(self, rows: Matrix) -> Matrix:
-        return np.stack([np.bincount(self.groups, row * self.weights) for row in rows])
+        count = self.error.size
+        places = np.add.outer(count * np.arange(len(rows)), self.groups).ravel()
+        return np.bincount(places, (rows * self.weights).ravel()).reshape(len(rows), count)
 
 
 @dataclass(eq=False)

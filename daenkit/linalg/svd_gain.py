@@ -36,4 +36,5 @@ class SVDGain:
     def contract(self, F: Matrix) -> Matrix:
         """F - U diag(1 - (1 + s^2)^-1/2) U' F: for the F of `observed`, a factor of (I - K H) P."""
         U, s = self._U, self.singular_values
-        return F - (U * (1 - 1 / np.sqrt(1 + s**2))) @ (U.T @ F)
+        lost = (U * (1 - 1 / np.sqrt(1 + s**2))) @ (U.T @ F)
+        return np.subtract(F, lost, out=lost)

@@ -37,6 +37,11 @@ class Checkpoint:
     model_seconds: float = 0.0
     model_runs: int = 0
 
+    def after(self, status: str, reason: str, ending: Array | None) -> "Checkpoint":
+        """With one more repeat finished, and the next not begun."""
+        finished = [*self.statuses, status], [*self.reasons, reason]
+        return Checkpoint(*finished, self.basis, self.scales, [*self.endings, ending])
+
     def restarted(self) -> "Checkpoint":
         """Before the first cycle, with what all repeats share."""
         return Checkpoint(basis=self.basis, scales=self.scales)

@@ -18,12 +18,14 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from daenkit.base.arrays import Array
 from daenkit.base.errors import InputError, LaunchError
 from daenkit.base.files import locked, pinned_files
 from daenkit.base.kernels import work_clock
 from daenkit.base.launches import ledger
 from daenkit.base.machine import usable_cores
 from daenkit.base.system import uninterrupted
+from daenkit.base.threads import working_with
 from daenkit.results.reader import Result, open_result, warn_of_shared_truth
 from daenkit.results.writer import Draft
 from daenkit.runner.attempt import Attempt
@@ -53,14 +55,18 @@ def run(
     threads: int | None = None,
     progress: Callable[[int], None] | None = None,
     command: str | None = None,
+    may_fork: bool = False,
 ) -> Result:
-    """Run `experiment` into the folder `out`, unless its result is there. See `daenkit.run`."""
+    """Run `experiment` into the folder `out`, unless its result is there. See `daenkit.run`.
+
+    With `may_fork`, processes may share its repeats. Allow it only for daenkit's own code.
+    """
     folder = make_folder(out)
     with pinned_files():
         name = experiment.file_name
         if not (folder / name).exists():
             tell_of_outdated(folder, {name: to_config(experiment)})
-        result = open_result(write_result(experiment, folder, threads, progress, command))
+        result = open_result(write_result(experiment, folder, threads, progress, command, may_fork))
     warn_of_shared_truth(result.per_repeat.get("mean_rmse_reference", ()))
     return result
 
@@ -71,13 +77,14 @@ def write_result(
     threads: int | None,
     progress: Callable[[int], None] | None,
     command: str | None,
+    may_fork: bool = False,
 ) -> Path:
     """`run`, without reading the result back. The caller has pinned the files."""
     path = folder / experiment.file_name
     # Nobody else knows of a new folder, and a short run is spared the import of the lock.
     with nullcontext() if folder in _new_folders else locked(folder / f".{path.stem}.lock"):
         while not finished(path):
-            job = _Job(experiment, path, threads or usable_cores(), progress)
+            job = _Job(experiment, path, threads or usable_cores(), progress, may_fork)
             # One BLAS thread, since the way that BLAS splits a sum changes its last bits.
             with _blas().limit(limits=1), np.errstate(all="ignore"), _books(job):
                 if job.run(command or shlex.join(sys.argv)):
@@ -130,7 +137,9 @@ class _Job:
         path: Path,
         threads: int,
         progress: Callable[[int], None] | None,
+        may_fork: bool,
     ) -> None:
+        self._may_fork = may_fork and not experiment.model._is_launched
         self.experiment, self.path = experiment, path
         self.threads, self.progress = threads, progress
         self.attempt = Attempt(path)
@@ -150,8 +159,11 @@ class _Job:
                 has_draft, state = True, self._resume(draft, state)
                 with self._losing_no_cycle(draft):
                     while len(state.statuses) < self.experiment.repeats:
+                        started = work_clock() - state.seconds
                         state = self._run_repeat(draft, state)
                         self._note(draft, state)
+                        if self._may_fork:
+                            state = self._share_the_rest(draft, state, work_clock() - started)
                 self._publish(draft, state, command)
                 return True
         except InputError as error:
@@ -179,7 +191,7 @@ class _Job:
 
     def _publish(self, draft: Draft, state: Checkpoint, command: str) -> None:
         with uninterrupted():
-            attributes = attributes_of(self.experiment, command, state.reasons)
+            attributes = attributes_of(self.experiment, self.path.name, command, state.reasons)
             if self.experiment.model._is_launched:
                 attributes["launches"] = json.dumps(ledger().made)
             try:
@@ -200,6 +212,27 @@ class _Job:
             count = min(block, experiment.cycles - first)
             draft.write("time", (first,), np.fromiter(times, float, count))
 
+    def _share_the_rest(self, draft: Draft, state: Checkpoint, seconds: float) -> Checkpoint:
+        """Only once, and only if a repeat that took `seconds` left the other cores idle."""
+        self._may_fork, experiment = False, self.experiment
+        repeats = range(len(state.statuses), experiment.repeats)
+        if len(repeats) < 2 or self.threads < 2:
+            return state
+        from daenkit.runner.side_by_side import in_order, workers_for
+
+        def run(repeat: int) -> tuple[str, str, Array | None]:
+            self.threads, self.progress, self._due = 1, None, np.inf  # In a worker's own copy.
+            ended = self._run_repeat(draft, dataclasses.replace(state, statuses=[""] * repeat))
+            return ended.statuses[-1], ended.reasons[-1], ended.endings[-1]
+
+        if (workers := workers_for(len(repeats), seconds, self.threads)) > 1:
+            with contextlib.closing(in_order(run, repeats, workers)) as outcomes:
+                for outcome in outcomes:
+                    self._note(draft, state := state.after(*outcome))
+                    if self.progress:
+                        self.progress(len(state.statuses) * experiment.cycles)
+        return state
+
     def _run_repeat(self, draft: Draft, state: Checkpoint) -> Checkpoint:
         experiment, twin = self.experiment, TwinRun(self.experiment, state, self.threads)
         problem, repeat, is_dear = twin.problem, twin.repeat, experiment.model._is_launched
@@ -209,23 +242,29 @@ class _Job:
         cycles = cycle_through(experiment.filter, problem, data, state.belief)
         state.belief, blow_up, ending = None, None, None
         try:
-            for cycle in cycles:
-                is_flushed = recorder.record(cycle) and recorder.done < experiment.cycles
-                if is_flushed and (is_dear or work_clock() >= self._due) and twin.world.position:
-                    self._note(draft, twin.reached(recorder.done, cycle.analysis))
-                if self.progress:
-                    self.progress(repeat * experiment.cycles + cycle.datum.number + 1)
-                if cycle.datum.number + 1 == experiment.cycles:
-                    ending = packed_ending(experiment, problem, cycle.analysis, twin.world)
-                # Or these beliefs would stay in memory beside the next cycle's.
-                del cycle
+            with working_with(problem.pool):
+                for cycle in cycles:
+                    is_flushed = recorder.record(cycle) and recorder.done < experiment.cycles
+                    if (
+                        is_flushed
+                        and (is_dear or work_clock() >= self._due)
+                        and twin.world.position
+                    ):
+                        self._note(draft, twin.reached(recorder.done, cycle.analysis))
+                    if self.progress:
+                        self.progress(repeat * experiment.cycles + cycle.datum.number + 1)
+                    if cycle.datum.number + 1 == experiment.cycles:
+                        ending = packed_ending(experiment, problem, cycle.analysis, twin.world)
+                    # Or these beliefs would stay in memory beside the next cycle's.
+                    del cycle
         except BlowUp as error:
             blow_up = str(error)
         status, reason = recorder.finish(blow_up)
         draft.write("seconds", (repeat,), twin.seconds)
         draft.write("model_seconds", (repeat,), problem.model_seconds)
         draft.write("model_runs", (repeat,), problem.model_runs)
-        return twin.ended(status, reason, ending)
+        self._may_fork &= not problem.pool.were_used
+        return state.after(status, reason, ending)
 
     @contextlib.contextmanager
     def _losing_no_cycle(self, draft: Draft) -> Iterator[None]:

@@ -166,7 +166,9 @@ def true_parameters(experiment: Experiment) -> list[float]:
     ]
 
 
-def attributes_of(experiment: Experiment, command: str, reasons: list[str]) -> dict[str, Any]:
+def attributes_of(
+    experiment: Experiment, name: str, command: str, reasons: list[str]
+) -> dict[str, Any]:
     grid, variables = experiment.model.grid, variables_of(experiment.model)
     libraries = [name for name in ("numpy", "scipy", "numba", "h5py") if name in sys.modules]
     return {
@@ -175,7 +177,7 @@ def attributes_of(experiment: Experiment, command: str, reasons: list[str]) -> d
         "daenkit_code": OWN_CODE,
         "config": json.dumps(to_config(experiment)),
         "status_reasons": json.dumps(reasons),
-        "file_name": experiment.file_name,
+        "file_name": name,
         "command": command.encode(errors="replace").decode(),
         "python_version": platform.python_version(),
         **{f"{name}_version": sys.modules[name].__version__ for name in libraries},

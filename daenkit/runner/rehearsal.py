@@ -159,7 +159,7 @@ def _whole(experiment: Experiment, state: Checkpoint, plan: _Plan) -> None:
     while len(state.statuses) < experiment.repeats:
         twin = TwinRun(experiment, state, threads=1)
         _repeat(experiment, twin, plan)
-        state = twin.ended("", "", None)
+        state = state.after("", "", None)
 
 
 def _repeat(experiment: Experiment, twin: TwinRun, plan: _Plan) -> None:

@@ -3,7 +3,6 @@
 import dataclasses
 
 from daenkit.assimilation.belief import Belief
-from daenkit.base.arrays import Array
 from daenkit.base.kernels import work_clock
 from daenkit.runner.checkpoint import Checkpoint
 from daenkit.twin.experiment import Experiment
@@ -61,8 +60,3 @@ class TwinRun:
             model_seconds=problem.model_seconds,
             model_runs=problem.model_runs,
         )
-
-    def ended(self, status: str, reason: str, ending: Array | None) -> Checkpoint:
-        state = self.state
-        finished = [*state.statuses, status], [*state.reasons, reason]
-        return Checkpoint(*finished, state.basis, state.scales, [*state.endings, ending])

@@ -12,6 +12,7 @@ import numpy as np
 from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.machine import usable_cores
 from daenkit.base.settings import late_value
+from daenkit.base.workers import kept_workers
 from daenkit.reports.comparison import Comparison
 from daenkit.reports.ranking import loss
 from daenkit.reports.replicates import Pool
@@ -26,7 +27,6 @@ from daenkit.sweeps.plan import Plan
 from daenkit.sweeps.search import Point, Search
 from daenkit.sweeps.searching import Quest, Run, one_warning_of_a_kind, run_quests
 from daenkit.sweeps.sweep import resumable
-from daenkit.sweeps.workers import kept_workers
 from daenkit.twin.experiment import Experiment
 
 log = logging.getLogger(__name__)

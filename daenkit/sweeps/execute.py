@@ -11,9 +11,9 @@ from daenkit.base.blame import failure_message
 from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.launches import Ledger, entered_in
 from daenkit.base.machine import Allowance, judged_by, usable_cores
+from daenkit.base.workers import Died, map_unordered
 from daenkit.runner.job import write_result
 from daenkit.sweeps.plan import Job, Outcome
-from daenkit.sweeps.workers import Died, map_unordered
 from daenkit.twin.experiment import Experiment
 from daenkit.twin.plain_config import from_config, outside_code
 

@@ -12,13 +12,13 @@ from pathlib import Path
 
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.intervals import Interval
+from daenkit.base.workers import kept_workers
 from daenkit.reports.replicates import Pool
 from daenkit.results.reader import Result
 from daenkit.runner.job import make_folder
 from daenkit.sweeps.plan import Job, Plan, Variant, label_of
 from daenkit.sweeps.search import Point, Search
 from daenkit.sweeps.sweep import SweepReport, resumable
-from daenkit.sweeps.workers import kept_workers
 
 log = logging.getLogger(__name__)
 

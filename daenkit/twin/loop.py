@@ -185,7 +185,8 @@ def _model_fault(problem: Problem, belief: Belief | None, datum: Datum) -> str:
 
 def require_sound(belief: Belief, method: Filter, problem: Problem) -> None:
     shape = (problem.grid.state_size,)
-    if not isinstance(belief, Belief) or belief.mean.shape != shape:
+    # An abstract class is slow to recognise its instances.
+    if Belief not in type(belief).__mro__ or belief.mean.shape != shape:
         found = (
             f"a mean of shape {belief.mean.shape}"
             if isinstance(belief, Belief)

@@ -63,6 +63,24 @@ class Follower:
         self.state[slice(None) if self.part is None else self.part] = values
 
 
+_spin_ups: dict[str, tuple[Vector, dict[str, Any]]] = {}
+
+
+def _spun_up(nature: Model, model: Model, rng: Generator) -> Vector:
+    """`nature.initial_state`, which the jobs of a sweep in one process find only once.
+
+    `nature` must be what `model` made of the earlier draws of `rng`.
+    """
+    if model.grid.state_size > 10_000:
+        return nature.initial_state(rng)
+    if (key := repr([model.fingerprint(), rng.bit_generator.state])) not in _spin_ups:
+        if len(_spin_ups) >= 64:
+            _spin_ups.clear()
+        _spin_ups[key] = nature.initial_state(rng), dict(rng.bit_generator.state)
+    state, rng.bit_generator.state = _spin_ups[key]
+    return state.copy()
+
+
 class Truth(Component):
     """How the truth comes about."""
 
@@ -191,7 +209,9 @@ class Truth(Component):
         )
         if self.start == "model" or part is not None:
             with noting("It was to start the truth."), in_truth_model(is_other):
-                follower.state = nature.initial_state(rng)
+                follower.state = (
+                    _spun_up(nature, own, rng) if is_quick else nature.initial_state(rng)
+                )
                 require_finite(follower.state, nature, "the spin-up", 0.0)
         if self.start == "prior":
             start = problem.initial.mean + problem.initial.covariance.sample(rng, 1)[0]

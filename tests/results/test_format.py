@@ -7,7 +7,7 @@ import pytest
 import xarray
 
 import daenkit as dk
-from daenkit.assimilation import problem
+from daenkit.base import threads
 from daenkit.twin.plain_config import from_config
 
 from support import configured, same_numbers
@@ -77,12 +77,12 @@ def test_memory_does_not_grow_with_the_cycles(tmp_path):
 
 def test_threads_change_no_bit(tmp_path, monkeypatch):
     shared = []
-    share_out = problem.share_out
-    monkeypatch.setattr(problem, "share_out", lambda *a: shared.append(a[-1]) or share_out(*a))
+    share_out = threads.share_out
+    monkeypatch.setattr(threads, "share_out", lambda *a: shared.append(a[-1]) or share_out(*a))
     experiment = configured("filter=enkf model.size=2400 N_ens=99 cycles=2")
     one, two = (dk.run(experiment, tmp_path / str(n), threads=n) for n in (1, 2))
     assert same_numbers(one, two)
-    assert shared == [2, 2]
+    assert set(shared) == {2}
 
 
 def test_a_damaged_file_under_a_results_name_is_run_again(tmp_path):

@@ -4,10 +4,10 @@ import sys
 import pytest
 
 import daenkit as dk
+from daenkit.base.workers import map_unordered
 from daenkit.config.compose import Composer
 from daenkit.config.expansion import make_plan
 from daenkit.config.launcher import make_packs
-from daenkit.sweeps.workers import map_unordered
 
 from support import same_numbers
 

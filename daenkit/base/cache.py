@@ -18,6 +18,11 @@ from daenkit.base.running_code import OWN_CODE
 Arrays = dict[str, Array]
 log = logging.getLogger(__name__)
 
+MARK = "cached_by_daenkit"
+"""An empty array in each file, by which `daenkit cache --clear` knows that it may delete it."""
+LAUNCHES = "launches"
+"""The folder, within the cache, for a program's free runs."""
+
 _RECENT_BYTES = 64 << 20
 _recent: dict[Path, Arrays] = {}
 _unstored: ContextVar[dict[Path, Arrays] | None] = ContextVar("unstored", default=None)
@@ -79,7 +84,7 @@ def _compute_and_store(path: Path, compute: Callable[[], Arrays]) -> Arrays:
         arrays = {name: np.asarray(array, order="C") for name, array in compute().items()}
         try:
             with replacing(path) as file:
-                np.savez(file, **arrays)  # type: ignore[arg-type]
+                np.savez(file, **arrays, **{MARK: np.empty(0)})  # type: ignore[arg-type]
         except OSError as error:
             log.warning(
                 "cannot cache in %s (%s). Set DAENKIT_CACHE to a writable folder.",
@@ -92,7 +97,7 @@ def _compute_and_store(path: Path, compute: Callable[[], Arrays]) -> Arrays:
 def _load(path: Path) -> Arrays | None:
     try:
         with open(path, "rb") as file, np.load(file, allow_pickle=False) as archive:
-            return dict(archive)
+            return {name: archive[name] for name in archive if name != MARK}
     except (OSError, ValueError, EOFError, zipfile.BadZipFile):
         return None
 

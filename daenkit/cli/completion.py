@@ -52,9 +52,9 @@ def _arguments(command: str, before: list[str], word: str) -> list[str] | None:
         return None if values is None else [f"{flag}={each}" for each in values]
     if before and before[-1] in flags and flags[before[-1]].nargs != 0:
         return _flag_values(flags[before[-1]], before, word)
-    if word.startswith("-"):
+    positional = next((action for action in actions if not action.option_strings), None)
+    if word.startswith("-") or positional is None:
         return list(flags)
-    positional = next(action for action in actions if not action.option_strings)
     if positional.dest == "overrides":
         return _override(before, word)
     named = {"groups": GROUPS, "paper": getattr(module, "PAPERS", ())}
@@ -66,7 +66,7 @@ def _flag_values(action: argparse.Action, before: list[str], word: str) -> list[
     if action.metavar in ("DIR", "FILE"):
         return None
     if action.metavar == "SCORE":
-        return ["rmse", "innovations"]
+        return ["rmse", "crps", "smoothed", "withheld", "likelihood", "innovations"]
     if action.metavar != "KEY":
         return list(action.choices or ())
     listed, comma, last = word.rpartition(",")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from daenkit.base.arrays import Generator, Matrix, Vector
-from daenkit.base.cache import Arrays, cache_folder, cached, stored
+from daenkit.base.cache import LAUNCHES, Arrays, cache_folder, cached, stored
 from daenkit.base.checks import Range
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.files import array_digest, digest_of
@@ -119,7 +119,7 @@ class Program(ProgramKeys):
         what = [self._build, self._files.outline, self.format, layout * (self.format == "netcdf")]
         land = [array_digest(a) for a in (self.grid.land, self.grid.kept) if a is not None]
         key = digest_of([*what, land, values, launch.forcings, array_digest(launch.state)])
-        shared = cache_folder() / "launches"
+        shared = cache_folder() / LAUNCHES
         for folder in filter(None, (book.store, shared)):
             if arrays := stored("launch", key, folder):
                 return arrays["state"].copy()

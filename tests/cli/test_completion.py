@@ -27,7 +27,7 @@ from daenkit.twin.plain_config import CHOICES, RUN_KEYS, SECTIONS
         ("re", ["reproduce", "rerun"]),
         ("summary out --c", ["--csv"]),
         ("summary out --best r,bet", ["r,beta"]),
-        ("tune --by ", ["innovations", "rmse"]),
+        ("tune --by ", ["crps", "innovations", "likelihood", "rmse", "smoothed", "withheld"]),
         ("tune --by=r", ["--by=rmse"]),
         ("reproduce so", ["solonen"]),
         ("list fi", ["filter"]),

@@ -35,6 +35,13 @@ def test_the_old_file_is_neither_taken_for_the_new_one_nor_changed(cli, old):
     assert old.read_bytes() == before
 
 
+def test_only_a_check_fails_when_the_numbers_differ(cli, old):
+    assert cli(f"rerun {old} --check").status == 0
+    with h5py.File(old, "r+") as file:
+        file["rmse"][0, -1] = np.nextafter(file["rmse"][0, -1], np.inf)
+    assert [cli(f"rerun {old} {flag}").status for flag in ("", "--check")] == [0, 1]
+
+
 def test_a_comparison_in_blocks_misses_no_place(old, tmp_path, monkeypatch):
     monkeypatch.setattr(compare, "_BLOCK_NUMBERS", 1000)
     (tmp_path / "copy.h5").write_bytes(old.read_bytes())

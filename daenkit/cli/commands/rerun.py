@@ -33,6 +33,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="run the outside code or program that the file names; trust its author first",
     )
+    parser.add_argument(
+        "--check", action="store_true", help="exit with status 1 if the numbers differ"
+    )
     add_config_dir(parser)
 
 
@@ -47,8 +50,9 @@ def main(arguments: argparse.Namespace) -> int:
     _warn_of_changes(old, experiment)
     folder = _free_folder(make_folder(arguments.out), experiment.file_name)
     new = shown_run(experiment, folder, None, arguments.words)
-    print(f"{run_summary(new)}\n{'numbers':<12}{_verdict(old, new)}")
-    return 0
+    gaps = _gaps(old, new)
+    print(f"{run_summary(new)}\n{'numbers':<12}{_verdict(old, new, gaps)}")
+    return 1 if gaps and arguments.check else 0
 
 
 def _experiment(old: "Result", allow_code: bool, folders: list[str]) -> "Experiment":
@@ -130,13 +134,16 @@ def _free_folder(folder: Path, name: str) -> Path:
     return free
 
 
-def _verdict(old: "Result", new: "Result") -> str:
+def _gaps(old: "Result", new: "Result") -> dict[str, float]:
     from daenkit.results.differences import differences
 
     gaps = differences(old, new)
     if added := [name for name in gaps if name != "status" and name not in old]:
         log.info("only the new result holds %s.", ", ".join(added))
-        gaps = {name: gap for name, gap in gaps.items() if name not in added}
+    return {name: gap for name, gap in gaps.items() if name not in added}
+
+
+def _verdict(old: "Result", new: "Result", gaps: dict[str, float]) -> str:
     if not gaps:
         return f"identical to those of {old.path}, bit for bit"
     then, now = old.attributes, new.attributes

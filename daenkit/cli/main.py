@@ -26,6 +26,7 @@ COMMANDS = {
     "reproduce": "run a paper's experiments, draw its figures and check its claims",
     "rerun": "run again from the config stored in a result",
     "list": "list every model, filter, subspace, network and experiment",
+    "cache": "show the cache of subspaces and climates, or with --clear empty it",
     "completion": "print the tab-completion script for bash or zsh",
 }
 
@@ -43,7 +44,7 @@ examples:
   daenkit plot outputs/sweep -o sweep.png
 
 `daenkit COMMAND --help` describes a command, and `daenkit --version` prints the version.
-Exit status: 0 done, 1 a job failed, 2 bad input, 130 interrupted.
+Exit status: 0 done, 1 a job or `rerun --check` failed, 2 bad input, 130 interrupted.
 """
 
 
@@ -109,6 +110,10 @@ def _dispatch(words: list[str]) -> int:
         allow_abbrev=False,
     )
     command.add_arguments(parser)
+    if any(action.dest == "overrides" for action in parser._actions):
+        from daenkit.cli.slips import refuse_slips
+
+        refuse_slips(parser, rest)
     try:
         arguments = parser.parse_intermixed_args(rest)
     except SystemExit:  # --help has been printed.

@@ -26,6 +26,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from daenkit.base.errors import InputError, did_you_mean
 from daenkit.config.catalogue import GROUPS, YAML_SUFFIXES, options
+from daenkit.config.other_names import option_meant
 from daenkit.config.repository import Repository
 from daenkit.config.user_configs import PROVIDER, UserSource, loose_experiment, with_file_names
 from daenkit.results.reader import flatten
@@ -39,6 +40,8 @@ class Composition:
     config: Config
     hydra: Config
     """What those files say of Hydra itself: `mode`, `sweeper.params`."""
+    asked: dict[str, Any]
+    """The options that were asked for. `choices` also has those that follow from them."""
     choices: dict[str, Any]
     overrides: list[str]
     """The choice, as Hydra's overrides."""
@@ -71,7 +74,7 @@ class Composer:
         if key not in self._compositions:
             overrides = [f"{group}={self._option(group, name)}" for group, name in choices.items()]
             try:
-                self._compositions[key] = self._merge(overrides)
+                self._compositions[key] = self._merge(dict(choices), overrides)
             except (HydraException, OmegaConfBaseException, ValueError) as error:
                 if isinstance(error, InputError):
                     raise
@@ -93,7 +96,10 @@ class Composer:
 
     def _hint(self, group: str, name: str) -> str:
         known = options(group, self.config_dirs)
-        return did_you_mean(name, known) or f" Choose from {', '.join(known)}."
+        return (
+            did_you_mean(option_meant(group, name) or name, known)
+            or f" Choose from {', '.join(known)}."
+        )
 
     def _option(self, group: str, name: Any) -> str:
         if group not in GROUPS:
@@ -117,7 +123,7 @@ class Composer:
             if folder not in sys.path:
                 sys.path.append(folder)
 
-    def _merge(self, overrides: list[str]) -> Composition:
+    def _merge(self, asked: dict[str, Any], overrides: list[str]) -> Composition:
         parsed = OverridesParser.create().parse_overrides(overrides)
         # Loading Hydra's own config takes longer than all of ours, and only users' files and
         # hydra/ overrides can bear on it.
@@ -152,7 +158,7 @@ class Composer:
             config[group].setdefault("name", choices[group])
         hydra = config.pop("hydra", {})
         user_keys = {key for key in folders if not key.startswith("hydra.")}
-        return Composition(config, hydra, choices, overrides, frozenset(user_keys), folders)
+        return Composition(config, hydra, asked, choices, overrides, frozenset(user_keys), folders)
 
 
 def _forget_replaced_name(config: Config, dotted: str, target: Any) -> None:

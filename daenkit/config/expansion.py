@@ -1,5 +1,6 @@
 """From a command line to its checked jobs, before any of them runs."""
 
+import contextlib
 import functools
 import itertools
 import logging
@@ -7,6 +8,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from daenkit.base.blame import failure_message
 from daenkit.base.checks import spell
 from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.intervals import Interval
@@ -18,7 +20,9 @@ from daenkit.config.idle_keys import effective_keys, report_idle_keys
 from daenkit.config.keys import Shared, job_config
 from daenkit.config.limits import MOST_JOBS
 from daenkit.config.overrides import DELETE, Axis, parse
+from daenkit.config.preset_lists import explain_misfit
 from daenkit.config.searched_keys import suited
+from daenkit.config.unknown_keys import UnknownKeyError
 from daenkit.results.reader import flatten
 from daenkit.sweeps.plan import Job, Plan, Variant, label_of
 from daenkit.twin.experiment import Experiment
@@ -53,19 +57,24 @@ def make_plan(
         composition = composer.compose(choices)
         if searches:
             memory = _task_memory(composer, first or composition, for_hydra)
-            plan.variants.append(variant := _variant(composer, composition, plain, swept, memory))
+            with _curing_keys(axes):
+                plan.variants.append(
+                    variant := _variant(composer, composition, plain, swept, memory)
+                )
             middles = {key: interval.at(0.5) for key, interval in variant.intervals.items()}
             plain, swept = plain | middles, swept | middles
         try:
             plan.memory = _task_memory(composer, first or composition, for_hydra)
-            with judged_by(plan.memory):
+            with judged_by(plan.memory), _curing_keys(axes):
                 config, launch, keys = job_config(composer, composition, plain)
                 given |= keys
                 experiment = _build(config)
-        except IncompatibleError as error:
-            if not plan.is_sweep:
+        except InputError as error:
+            with judged_by(plan.memory):
+                explain_misfit(error, composer, composition, plain)
+            if not (plan.is_sweep and isinstance(error, IncompatibleError)):
                 raise
-            plan.skipped.append((label_of(swept), str(error)))
+            plan.skipped.append((label_of(swept), failure_message(error)))
             continue
         if first is None:
             first, plan.launch = composition, launch
@@ -96,6 +105,24 @@ def make_plan(
     for key, reason in overruled.items():
         log.warning("%s is overruled: %s.", key, reason)
     return plan
+
+
+def check_keys(composer: Composer, overrides: Sequence[str]) -> None:
+    """Raise UnknownKeyError as `make_plan` would for the first job, but build no experiment."""
+    axes = parse(overrides, composer.loader)
+    axes = {key: axis for key, axis in axes.items() if not key.startswith("hydra.")}
+    choices, plain, _ = next(_combinations(composer, axes, Plan(is_sweep=True), searches=True))
+    with _curing_keys(axes):
+        job_config(composer, composer.compose(choices), plain)
+
+
+@contextlib.contextmanager
+def _curing_keys(axes: dict[str, Axis]) -> Iterator[None]:
+    try:
+        yield
+    except UnknownKeyError as error:
+        error.consider(axes)
+        raise
 
 
 def _variant(

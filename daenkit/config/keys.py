@@ -8,7 +8,7 @@ from typing import Any, cast
 from omegaconf.errors import OmegaConfBaseException
 
 from daenkit.assimilation.prior import Prior
-from daenkit.base.errors import IncompatibleError, InputError, did_you_mean
+from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.settings import SHARED_KEYS, Component, schema_of, setting, shares
 from daenkit.config.catalogue import options
 from daenkit.config.compose import Composer, Composition, merge, remove
@@ -16,6 +16,7 @@ from daenkit.config.interpolation import resolve
 from daenkit.config.overrides import DELETE
 from daenkit.config.sharing import hoist_shared, is_own, settle_shared
 from daenkit.config.truth_choice import choose_truth_model
+from daenkit.config.unknown_keys import UnknownKeyError
 from daenkit.models.model import Model
 from daenkit.results.reader import flatten
 from daenkit.sweeps.plan import Launch
@@ -83,6 +84,8 @@ def _assign(config: Config, key: str, value: Any) -> None:
         remove(config, "truth.model._target_")
     group, dot, name = key.partition(".")
     if group in CHOICES and name in SHARED_KEYS and not is_own(config, group, name):
+        if key == "obs.r":
+            raise UnknownKeyError(key, value)
         raise InputError(f"unknown key {key}. Did you mean {name}?")
     if dot and name != "" and not isinstance(config.get(group, {}), dict):
         raise InputError(f"unknown key {key}: {group} is a value, not a section.")
@@ -124,13 +127,14 @@ def _interpolate(config: Config) -> tuple[Config, set[str]]:
 def _check_top_level(config: Config) -> None:
     known = [*CHOICES, *SECTIONS, *RUN_KEYS, *SHARED_KEYS, *schema_of(Launch), "estimate"]
     for key in sorted(config.keys() - set(known)):
-        dotted = next(iter(flatten({key: config[key]})), key)
+        dotted, value = next(iter(flatten({key: config[key]}).items()), (key, None))
         nested = [f"{g}.{name}" for g in (*CHOICES, *SECTIONS) for name in _own_keys(config, g)]
-        raise _unknown(dotted, [*known, "experiment", *nested])
+        raise UnknownKeyError(dotted, value, [*known, "experiment", *nested])
     for group in (*CHOICES, *SECTIONS):
         if not isinstance(config.setdefault(group, {}), dict):
             keys = ", ".join(f"{group}.{name}" for name in _own_keys(config, group))
-            raise InputError(f"{group} is a section, not a value. Set one of {keys}.")
+            hint = " The size of Q is beta." * (group == "model_error")
+            raise InputError(f"{group} is a section, not a value. Set one of {keys}.{hint}")
 
 
 def _drop_foreign_keys(composer: Composer, config: Config, group: str, given: set[str]) -> None:
@@ -143,7 +147,8 @@ def _drop_foreign_keys(composer: Composer, config: Config, group: str, given: se
             continue
         takers = takers_of(composer, group, name)
         if not takers:
-            raise _unknown(key, [*(f"{group}.{name}" for name in own), *SHARED_KEYS, *RUN_KEYS])
+            known = [*(f"{group}.{name}" for name in own), *SHARED_KEYS, *RUN_KEYS]
+            raise UnknownKeyError(key, value, known)
         _check_as_any(takers, name, value)
         if key == "filter.cutoff" and value is None:
             given.discard(key)
@@ -178,11 +183,6 @@ def _check_as_any(takers: dict[str, type[Component]], name: str, value: Any) -> 
             cls.checked(name, value)
             return
     last.checked(name, value)
-
-
-def _unknown(key: str, known: list[str]) -> InputError:
-    hint = did_you_mean(key, known) or " `daenkit run --cfg` shows the keys of a run."
-    return InputError(f"unknown key {key}.{hint}")
 
 
 def _shorten_burn_in(config: Config, given: set[str], values: dict[str, Any]) -> None:

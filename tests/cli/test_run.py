@@ -21,8 +21,8 @@ def test_a_run_prints_its_scores_and_where_the_result_is(cli):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("R=12", "unknown key R. Did you mean r?"),
-        ("+R=12", "unknown key R. Did you mean r?"),
+        ("R=12", "r is the subspace's dimension"),
+        ("+k=12", "unknown key k. Did you mean K?"),
         ("++n_ens=12", "Did you mean N_ens?"),
         ("filter.N_ens=5", "Did you mean N_ens?"),
         ("sigma=1", "Did you mean obs.sigma?"),

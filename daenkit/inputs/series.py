@@ -9,11 +9,13 @@ from daenkit.base.arrays import Array, Vector
 from daenkit.base.errors import InputError
 from daenkit.inputs.cells import NumberReader
 from daenkit.inputs.containers import Container
+from daenkit.inputs.coordinates import time_of
 from daenkit.inputs.file_cache import read_once
 from daenkit.inputs.sheet import Sheet
 from daenkit.inputs.tables import open_table
 from daenkit.inputs.time_columns import month_columns, months_of, time_candidates, times_of
 from daenkit.inputs.times import TIME_NAMES, are_missing
+from daenkit.inputs.variable import Variable
 
 
 class Series(NamedTuple):
@@ -65,15 +67,26 @@ def _from_container(container: Container, part: str, date_format: str | None) ->
     if sum(length > 1 for length in shape) > 1 or 0 in shape:
         raise InputError(f"{source} has the shape {shape}. Give one value for each time.")
     values = variable.numbers().ravel()
-    beside = container.group("") | container.group(name.rpartition("/")[0])
-    names = (*TIME_NAMES, *map(str.lower, variable.dimensions[:1]))
-    time = next((beside[name] for name in names if name in beside), None)
+    time = _time_beside(variable, container.beside(name))
     times = None if time is None else time.times(date_format).ravel()
     if times is not None and len(times) != len(values):
         raise InputError(
             f"{source} has {len(values)} values for {len(times)} times. Give one each."
         )
     return Series(times, values, lambda entry: f"{source}, entry {entry}")
+
+
+def _time_beside(variable: Variable, beside: dict[str, Variable]) -> Variable | None:
+    """The times that CF names, or else an array of a usual name, or the axis's coordinate."""
+    if marked := time_of(variable, beside)[1]:
+        return marked
+    others = {name: other for name, other in beside.items() if other is not variable}
+    # Unless it rises, T is more likely a temperature.
+    if (T := others.pop("T", None)) and (T.is_text or (np.diff(T.numbers().ravel()) > 0).all()):
+        others.setdefault("t", T)
+    by_name = {name.strip().lower(): other for name, other in others.items()}
+    names = (*TIME_NAMES, *map(str.lower, variable.dimensions[:1]))
+    return next((by_name[name] for name in names if name in by_name), None)
 
 
 def _in_order(series: Series) -> Series:

@@ -73,3 +73,21 @@ def test_a_variable_of_a_container_is_a_series():
 def test_an_ambiguous_or_wrong_series_is_refused(text, message):
     with pytest.raises(InputError, match=f"^key: s.csv.*{message}"):
         series(text)
+
+
+def test_a_temperature_named_t_is_not_taken_for_the_time(netcdf):
+    np.savez("s.npz", T=[7, 5, 6], rain=[1, 2, 3])
+    np.savez("t.npz", t=[7, 5, 6])
+    for source, wanted in {"s.npz:T": 7, "s.npz:rain": 1, "t.npz:t": 7}.items():
+        times, values, _ = read_series(source, "key")
+        assert (times, values[0]) == (None, wanted)
+    day = ("day", [0, 1, 2], {"units": "days since 2024-01-01"})
+    path = netcdf(day=day, t=("day", [7, 5, 6]), rain=("day", [1, 2, 3]))
+    times, values, _ = read_series(f"{path}:rain", "key")
+    assert (times[0], values.tolist()) == (np.datetime64("2024-01-01"), [1, 2, 3])
+
+
+@pytest.mark.parametrize("beside", [{"T": [2, 4]}, {"t": [2, 4], "T": [8, 9]}])
+def test_a_time_may_still_be_named_t(beside):
+    np.savez("s.npz", rain=[5, 6], **beside)
+    assert read_series("s.npz:rain", "key").times.tolist() == [2, 4]

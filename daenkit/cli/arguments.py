@@ -48,7 +48,7 @@ def add_keys(parser: argparse.ArgumentParser, flag: str, meaning: str) -> None:
     parser.add_argument(
         flag,
         action="extend",
-        type=lambda text: text.split(","),
+        type=lambda text: [key.strip() for key in text.split(",")],
         default=[],
         metavar="KEY",
         help=f"{meaning}; takes several, as in a,b",

@@ -8,11 +8,11 @@ from daenkit.base.arrays import Array, Vector
 from daenkit.base.errors import InputError
 from daenkit.inputs import calendars
 from daenkit.inputs.calendars import DAY, SECOND
+from daenkit.inputs.durations import ROUND_TICKS
 from daenkit.inputs.times import are_dates, are_missing
 
 _SLACK = 0.12
 """How far off its step a time may be, in steps. Months are stamped up to three days apart."""
-_ROUND = {"d": DAY, "h": 3600 * SECOND, "min": 60 * SECOND, "s": SECOND}
 
 
 class Cadence(NamedTuple):
@@ -66,7 +66,7 @@ def _lattice(elapsed: Vector) -> tuple[Array, float, Array]:
 
 def _spelled(length: float, count: int) -> str:
     """`length` ticks in the roundest form that stays true over `count` steps."""
-    for name, ticks in _ROUND.items():
+    for name, ticks in ROUND_TICKS.items():
         whole = round(length / ticks)
         if abs(whole * ticks - length) * count < _SLACK * length:
             return f"{whole}{name}"

@@ -21,7 +21,7 @@ _SECONDS = {
     "common_years?": 365 * 86400,
 }
 _MONTHS = {"mo|mons?|months?": 1, "y|yrs?|years?": 12}
-_ROUND = {"d": DAY, "h": 3600 * SECOND, "min": 60 * SECOND, "s": SECOND}
+ROUND_TICKS = {"d": DAY, "h": 3600 * SECOND, "min": 60 * SECOND, "s": SECOND}
 
 
 class Duration(NamedTuple):
@@ -75,10 +75,10 @@ def keys_for(dates: Array, dt: float = 1.0) -> str:
             unit = f"{count:.12g}month" if count % 12 else f"{count / 12:.12g}year"
             return keys + unit + " obs.snap=true" * bool(miss)
     step = np.gcd.reduce(gaps)
-    snap = bool(step % _ROUND["min"] and step < np.median(gaps) / 20)
+    snap = bool(step % ROUND_TICKS["min"] and step < np.median(gaps) / 20)
     if snap:
-        nearest = next((n for n in _ROUND.values() if np.median(gaps) > 0.9 * n), 1)
+        nearest = next((n for n in ROUND_TICKS.values() if np.median(gaps) > 0.9 * n), 1)
         step = nearest * round(np.median(gaps) / nearest)
     length = round(step / dt)
-    name = next((name for name, n in _ROUND.items() if not length % n), "s")
-    return f"{keys}{length / _ROUND[name]:.12g}{name}" + " obs.snap=true" * snap
+    name = next((name for name, n in ROUND_TICKS.items() if not length % n), "s")
+    return f"{keys}{length / ROUND_TICKS[name]:.12g}{name}" + " obs.snap=true" * snap

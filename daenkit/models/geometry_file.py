@@ -27,7 +27,7 @@ def read_geometry(source: str, key: str) -> Geometry:
         with open_table(path, part) as (table, _):
             return _from_table(table, source) if isinstance(table, Sheet) else None
 
-    def from_field(path: str, _part: str) -> Geometry:
+    def from_field(_path: str, _part: str) -> Geometry:
         valid = np.isfinite(values := field.read(slice(1))[0])
         if valid.all() and set(np.unique(values)) == {0, 1}:
             log.warning(

@@ -116,3 +116,9 @@ class Grid:
             raise IncompatibleError(
                 f"{subject} needs a grid without gaps, and this model's has land. {way_out}"
             )
+
+
+def wrapped(grid: Grid, positions: Matrix) -> Matrix:
+    """`positions`, within one turn along each periodic axis."""
+    # Twice, since a tiny negative number wraps to the length itself.
+    return np.where(grid.periodic, positions % grid.shape % grid.shape, positions)

@@ -12,7 +12,7 @@ from daenkit.base.machine import require_memory
 from daenkit.linalg.covariance import Covariance
 from daenkit.linalg.dense import cholesky, square_root
 from daenkit.linalg.exponential import Line, Ring, draw, multiply
-from daenkit.models.grid import Grid
+from daenkit.models.grid import Grid, wrapped
 
 NEVER_FORMS_R = "Choose filter=enkf with filter.inversion=low_rank, which never forms R"
 ALLOWS_SINGULAR_R = "Choose filter=enkf with filter.inversion=pseudo, subspace or low_rank"
@@ -84,7 +84,7 @@ class CorrelatedErrors(Covariance):
 
     def require_distinct(self) -> None:
         """Refuse, without forming it, an R that is singular because two places coincide."""
-        places = np.column_stack([self.layers, _wrapped(self.positions, self.grid)])
+        places = np.column_stack([self.layers, wrapped(self.grid, self.positions)])
         order = np.lexsort(places.T)
         twins = np.flatnonzero((places[order[1:]] == places[order[:-1]]).all(axis=1))
         if twins.size:
@@ -140,9 +140,7 @@ def require_dense_memory(count: int, subject: str) -> None:
 def correlation(positions: Matrix, grid: Grid, length: float) -> Matrix:
     """exp(-d / length) in full."""
     exponent = np.zeros((len(positions), len(positions)))
-    for t, points, wraps in zip(
-        _wrapped(positions, grid).T, grid.shape, grid.periodic, strict=True
-    ):
+    for t, points, wraps in zip(wrapped(grid, positions).T, grid.shape, grid.periodic, strict=True):
         for block in _blocks(len(t), len(t)):
             gap = np.abs(t[block, None] - t)
             exponent[block] -= (np.minimum(gap, points - gap) if wraps else gap) / length
@@ -194,15 +192,11 @@ class _Scattered:
 
 
 def _field(positions: Matrix, grid: Grid, length: float) -> _Lattice | _Scattered:
-    axes = [np.unique(t, return_inverse=True) for t in _wrapped(positions, grid).T]
+    axes = [np.unique(t, return_inverse=True) for t in wrapped(grid, positions).T]
     ticks, nodes = map(list, zip(*axes, strict=True))
     if math.prod(map(len, ticks)) <= 4 * max(grid.points, len(positions)):
         return _Lattice(ticks, nodes, grid, length)
     return _Scattered(positions, grid, length)
-
-
-def _wrapped(positions: Matrix, grid: Grid) -> Matrix:
-    return np.where(grid.periodic, positions % grid.shape % grid.shape, positions)
 
 
 def _blocks(rows: int, numbers: int) -> list[slice]:

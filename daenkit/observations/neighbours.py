@@ -8,7 +8,7 @@ import numpy as np
 
 from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.linalg.taper import gaspari_cohn
-from daenkit.models.grid import Grid
+from daenkit.models.grid import Grid, wrapped
 from daenkit.observations.reach import Cutoff, Reach, is_plain
 
 _FEW_PAIRS = 250_000
@@ -78,7 +78,7 @@ def _by_distances(
     grid: Grid, first: Matrix, second: Matrix, cutoff: float, reach: Reach | None
 ) -> Iterator[Pairs]:
     measure = reach.between if reach else grid.distances
-    distances = measure(_wrapped(grid, first), _wrapped(grid, second))
+    distances = measure(wrapped(grid, first), wrapped(grid, second))
     rows, columns = np.nonzero(distances < cutoff)
     yield rows, columns, distances[rows, columns]
 
@@ -90,7 +90,7 @@ def _by_tree(
 
     def tree_of(positions: Matrix) -> tuple[KDTree, Array, Array]:
         nowhere = np.isnan(positions).any(axis=1)
-        points = _wrapped(grid, positions[~nowhere])
+        points = wrapped(grid, positions[~nowhere])
         box = np.multiply(grid.shape, grid.periodic)  # A side of 0 does not wrap.
         if reach:
             points, box = reach.embedded(points), reach.box
@@ -114,8 +114,3 @@ def _by_tree(
         order = np.argsort(keys)
         rows, columns = np.divmod(keys[order], width)
         yield start + rows, columns, np.pad(found["v"], (0, len(keys) - len(found)))[order]
-
-
-def _wrapped(grid: Grid, positions: Matrix) -> Matrix:
-    # Twice, since a tiny negative number wraps to the length itself.
-    return np.where(grid.periodic, positions % grid.shape % grid.shape, positions)

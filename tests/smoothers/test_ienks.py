@@ -27,6 +27,11 @@ def test_on_a_linear_problem_with_model_error_it_is_the_enks(lag, members):
     assert_allclose(smoothed(ours), smoothed(theirs), atol=1e-9)
 
 
+def test_inflation_reaches_the_start_from_which_the_next_forecast_runs():
+    ours, theirs = (linear_twin(M(N_ens=6, beta=0, inflation=1.3)) for M in (dk.IEnKS, dk.ETKF))
+    assert_allclose(analyses(ours), analyses(theirs), atol=1e-9)
+
+
 def test_one_iteration_is_the_etkf_and_a_linear_problem_stops_after_two():
     line = "model=lorenz96 cycles=1 obs.interval=8"
     ours = configured(f"{line} filter=ienks filter.max_iterations=1")

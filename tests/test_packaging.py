@@ -7,6 +7,9 @@ import sys
 import tomllib
 
 import pytest
+import yaml
+
+from daenkit.base.version import VERSION
 
 from support import ROOT
 
@@ -15,6 +18,11 @@ def test_every_package_is_listed_for_the_wheel():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
     folders = {path.parent.relative_to(ROOT) for path in (ROOT / "daenkit").rglob("*.py")}
     assert sorted(listed) == sorted([".".join(f.parts) for f in folders] + ["daenkit.conf"])
+
+
+def test_the_citation_and_the_changelog_have_the_present_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == VERSION
+    assert f"\n## {VERSION}\n" in (ROOT / "CHANGELOG.md").read_text("utf-8")
 
 
 @pytest.mark.slow

@@ -33,7 +33,7 @@ class Lineup:
             composer.compose({"filter": name})
         self._overrides = [text for text in overrides if _key(text) != "filter"]
         self._swept = {key for key, axis in axes.items() if axis.is_sweep}
-        quoted = ",".join(f"'{name}'" for name in dict.fromkeys([*BASELINES, *names]))
+        quoted = ",".join(f"'{name}'" for name in dict.fromkeys([*names, *BASELINES]))
         words = [*self._overrides, f"filter={quoted}"]
         self.plan: Plan = make_plan(composer, words, multirun=True, searches=True)
 

@@ -34,6 +34,7 @@ from .filters.free import Free as Free
 from .filters.hybrid import Hybrid as Hybrid
 from .filters.kf import KF as KF
 from .filters.lbfgs_enkf import LBFGSEnKF as LBFGSEnKF
+from .filters.learned_ekf import LearnedEKF as LearnedEKF
 from .filters.letkf import LETKF as LETKF
 from .filters.lnetf import LNETF as LNETF
 from .filters.modal_kf import ModalKF as ModalKF

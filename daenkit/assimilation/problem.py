@@ -1,10 +1,10 @@
 """What a filter may know of an experiment. The truth is no part of it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -69,6 +69,15 @@ class Problem:
     """How far adaptive inflation has come. Like `rng`, it is kept in checkpoints."""
     overflow: tuple[Vector, Vector] | None = field(default=None, init=False)
     """The first state of this cycle that the model did not keep finite, before and after."""
+    training_runs: int = field(default=0, init=False)
+    """The model runs that the filter's `start` learns from, even if their fit was cached."""
+    _memo: dict[Hashable, Any] = field(default_factory=dict, init=False)
+
+    def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """`compute()`, kept for this repeat. No checkpoint holds it, so no cycle may affect it."""
+        if key not in self._memo:
+            self._memo[key] = compute()
+        return self._memo[key]
 
     @cached_property
     def grid(self) -> Grid:

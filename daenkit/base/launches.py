@@ -9,7 +9,16 @@ from pathlib import Path
 from typing import Literal, get_args
 
 Stage = Literal[
-    "spin-up", "climate", "snapshots", "trial", "truth", "reference", "filter", "skill", "retries"
+    "spin-up",
+    "climate",
+    "snapshots",
+    "trial",
+    "training",
+    "truth",
+    "reference",
+    "filter",
+    "skill",
+    "retries",
 ]
 
 

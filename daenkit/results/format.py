@@ -120,6 +120,7 @@ VARIABLES = {
     "seconds": Variable(("repeat",), "wall time of the loop, with data, scores and writing"),
     "model_seconds": Variable(("repeat",), "the part of seconds in model steps, the truth's too"),
     "model_runs": Variable(("repeat",), "states and tangent directions carried a cycle", "<i8"),
+    "training_runs": Variable((), "model runs to learn from, once for all repeats", "<i8"),
 }
 
 FAULTS = ("diverged", "blew_up", "overconfident", "unscored")

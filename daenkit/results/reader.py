@@ -86,6 +86,11 @@ class Result:
         return json.loads(stored) if stored else [""] * len(self.status)
 
     @property
+    def training_runs(self) -> int:
+        """The model runs that its filter learned from, once for all repeats. Most need none."""
+        return int(self.read("training_runs")) if "training_runs" in self else 0
+
+    @property
     def settings(self) -> dict[str, Any]:
         """The config under the command line's dotted keys; `model` holds the model's name."""
         flat = flatten(self.config)

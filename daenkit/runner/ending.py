@@ -39,6 +39,13 @@ def packed_ending(
 
 
 def _bytes(value: Any) -> int:
+    """An array that is held in several places is stored once."""
+    return sum({id(array): array.nbytes for array in _arrays(value)}.values())
+
+
+def _arrays(value: Any) -> list[Array]:
     if dataclasses.is_dataclass(value):
-        return sum(_bytes(getattr(value, entry.name)) for entry in dataclasses.fields(value))
-    return value.nbytes if isinstance(value, np.ndarray) else 0
+        value = [getattr(value, entry.name) for entry in dataclasses.fields(value)]
+    if isinstance(value, list):
+        return [array for part in value for array in _arrays(part)]
+    return [value] if isinstance(value, np.ndarray) else []

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from daenkit.assimilation.particles import weights_of
+from daenkit.assimilation.problem import Problem
 from daenkit.base.machine import in_units
 from daenkit.base.running_code import OWN_CODE
 from daenkit.base.settings import late_value
@@ -59,8 +60,13 @@ _BLOCK = 1 << 16
 
 def create_draft(experiment: Experiment, basis: Basis | None, path: Path) -> Draft:
     """Lay out the result file and fill in all that is known before the first cycle."""
-    variables, sizes = _streamed(experiment, basis)
+    problem = experiment.problem()
+    if basis:
+        problem.state_basis = basis
+    variables, sizes = _streamed(experiment, problem)
     constants = _constants(experiment, basis, "ensemble" in variables)
+    if problem.training_runs:
+        constants["training_runs"] = np.asarray(problem.training_runs)
     for name, values in constants.items():
         variables[name] = VARIABLES.get(name) or subspace_parameter(name, values.ndim)
         sizes.update(zip(variables[name].dimensions, values.shape, strict=True))
@@ -86,11 +92,8 @@ def labels_of(experiment: Experiment) -> dict[str, list[str]]:
 
 
 def _streamed(
-    experiment: Experiment, basis: Basis | None
+    experiment: Experiment, problem: Problem
 ) -> tuple[dict[str, Variable], dict[str, int]]:
-    problem = experiment.problem()
-    if basis:
-        problem.state_basis = basis
     start = experiment.filter.start(problem)
     sizes = {
         "repeat": experiment.repeats,

@@ -24,7 +24,7 @@ EXACT = {
     "rrsqrt",
     "cg_vkf",
 }
-OWN_COVARIANCE = {"free", "climatology", "var3d", "var4d", "hybrid", "oi"}
+OWN_COVARIANCE = {"free", "climatology", "var3d", "var4d", "hybrid", "oi", "learned_ekf"}
 NON_GAUSSIAN = {"pf": {"N_ens": 20_000}, "rhf": {"tails": True}}
 TOO_FEW_MEMBERS = {"lnetf"}  # For data this sharp. Its own tests give it a full Q.
 

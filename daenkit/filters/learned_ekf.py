@@ -1,0 +1,173 @@
+"""The reduced EKF with a learned propagator: one model run a cycle, and variances that it fits."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from daenkit.assimilation.belief import Gaussian
+from daenkit.assimilation.filter import Filter
+from daenkit.assimilation.problem import Problem, Window
+from daenkit.assimilation.propagator import Propagator, learned_propagator
+from daenkit.assimilation.replay import Past
+from daenkit.assimilation.residual import MODES, Residual
+from daenkit.assimilation.training import SAMPLES_A_MODE, Training, training_count
+from daenkit.assimilation.variance_fit import MOST_NUMBERS, VarianceFit
+from daenkit.base.arrays import Matrix, Vector
+from daenkit.base.machine import require_memory
+from daenkit.base.settings import setting
+from daenkit.linalg.dense import add_to_diagonal, square_root
+from daenkit.observations.observation import Observation
+
+_FIRST_SHARE = 0.02
+"""Of the snapshots' variance, at which each part starts."""
+_TRACES = {
+    "fitted_q": "the model's error in the subspace, as a mean variance of its coordinates",
+    "fitted_s": "the factor on the snapshots' covariance outside the subspace",
+    "fitted_w": "the variance of the white part of the forecast's error",
+}
+
+
+@dataclass(eq=False)
+class LearnedBelief(Gaussian):
+    """Of its covariance, only the subspace's own part `root`' `root` is carried on."""
+
+    root: Matrix = field(kw_only=True)
+    fit: VarianceFit = field(kw_only=True)
+    M: Matrix | None = field(default=None, kw_only=True)
+    """The propagator that led to a forecast. It and the next two are as in `Past`."""
+    carried: Matrix = field(kw_only=True)
+    share: float = field(default=0.0, kw_only=True)
+    drift: Vector = field(kw_only=True)
+
+
+class _Learned(NamedTuple):
+    propagator: Propagator
+    residual: Residual
+    shape: Vector
+    """The diagonal of Q over q."""
+
+
+class LearnedEKF(Filter):
+    """Advances the mean alone, and the covariance with a propagator learned from a free run.
+
+    The forecast's covariance is P' S P + s C + w I, with S = M Psi M' + q diag(lambda^gamma).
+    """
+
+    name = "learned_ekf"
+    uses_subspace = True
+    loses_tiny_errors = "always"
+    vague_limits = 1e12, np.inf
+
+    q: float | None = setting(
+        None,
+        "The model's error in the subspace, as a mean variance a cycle. null fits it.",
+        at_least=0,
+    )
+    s: float | None = setting(
+        None,
+        "The factor on the snapshots' covariance outside the subspace. null fits it.",
+        at_least=0,
+    )
+    w: float | None = setting(
+        None, "The variance of the white part of the forecast's error. null fits it.", at_least=0
+    )
+    gamma: float = setting(
+        0.25,
+        "The model's error in a mode goes as the mode's variance to this power.",
+        at_least=0,
+        at_most=2,
+    )
+    snapshots: int | None = setting(
+        None, "States of the free run that it learns from. null suits the model and r.", at_least=2
+    )
+
+    @property
+    def diagnostics(self) -> dict[str, str]:
+        return _TRACES
+
+    def check(self, problem: Problem) -> None:
+        size, subspace = problem.grid.state_size, problem.subspace
+        rank = subspace.r if subspace and subspace.energy is None else 1
+        self._require_room(problem, rank + problem.parameter_count, size)
+
+    def _require_room(self, problem: Problem, r: int, size: int) -> None:
+        count, m = training_count(problem, r, self.snapshots), problem.obs.capacity(problem.model)
+        samples = 1 if problem.model.linear else min(SAMPLES_A_MODE * r, count)
+        training = 3 * count * size + (samples + 3 * r) * r**2
+        cycling = 6 * (r + min(MODES, size)) * (size + m) + r**3 + MOST_NUMBERS
+        require_memory(
+            max(training, cycling),
+            f"{self} with r={r} and {count} snapshots of {problem.given_model}",
+            "Lower r or filter.snapshots.",
+        )
+
+    def start(self, problem: Problem) -> LearnedBelief:
+        """S is the prior's part in the subspace. s and w stand for the rest of it."""
+        prior, residual = problem.initial, self._learned(problem).residual
+        S = prior.covariance.apply(residual.P) @ residual.P.T
+        level = residual.mean_variance or float(prior.variance.mean()) or 1.0
+        guess = _FIRST_SHARE * np.array([residual.variances.mean() or level, 1.0, level])
+        is_used = np.array([True, len(residual.F) > 0, residual.mask.any()])
+        given = np.array([self.q, self.s, self.w], dtype=float)
+        values = np.where(np.isnan(given), guess, given) * is_used
+        fit = VarianceFit(values, guess, np.isnan(given) & is_used)
+        root = square_root(S)
+        covariance = residual.covariance(root, *values[1:])
+        return LearnedBelief(
+            prior.mean, covariance, root=root, fit=fit, carried=S, drift=np.zeros(len(S))
+        )
+
+    def forecast(self, belief: LearnedBelief, window: Window, problem: Problem) -> LearnedBelief:
+        propagator, residual, shape = self._learned(problem)
+        mean = problem.advance(belief.mean[None], window)[0]
+        M = propagator.over(belief.mean, mean, window.steps, problem)
+        B = belief.root @ M.T
+        carried, share, (q, s, w) = B.T @ B, window.steps / propagator.steps, belief.fit.values
+        drift = np.zeros(len(M))
+        if count := problem.parameter_count:
+            drift[-count:] = problem.model_error(0.0, window.steps).diagonal[-count:]
+        root = square_root(add_to_diagonal(carried.copy(), share * q * shape + drift))
+        return LearnedBelief(
+            *(mean, residual.covariance(root, s, w)),
+            root=root,
+            fit=belief.fit,
+            M=M,
+            carried=carried,
+            share=share,
+            drift=drift,
+        )
+
+    def analyse(
+        self, belief: LearnedBelief, observation: Observation, problem: Problem
+    ) -> LearnedBelief:
+        """The Kalman update. The values that it may then fit are for later cycles."""
+        _, residual, shape = self._learned(problem)
+        _, s, w = values = belief.fit.values
+        update = residual.update(belief.mean, belief.root, s, w, observation)
+        past = Past(
+            *(belief.M, belief.carried, belief.share, belief.drift),
+            *(update.seen, update.innovation, residual.P @ update.increment),
+        )
+        return replace(
+            belief,
+            mean=belief.mean + update.increment,
+            covariance=update.covariance,
+            diagnostics=dict(zip(_TRACES, values.tolist(), strict=True)),
+            root=update.root,
+            fit=belief.fit.after(past, shape),
+        )
+
+    def _learned(self, problem: Problem) -> _Learned:
+        return problem.remember(self, lambda: self._learn(problem))
+
+    def _learn(self, problem: Problem) -> _Learned:
+        self._require_room(problem, *problem.basis.vectors.shape)  # subspace.energy sets r late.
+        training = Training(problem, self.snapshots)
+        propagator, residual = learned_propagator(training), Residual.of(training)
+        problem.training_runs = propagator.runs
+        variances = residual.variances[: problem.state_basis.rank]
+        # A mode that the free run never excited may still be wrong.
+        shape = np.maximum(variances / (variances.max() or 1.0), 1e-8) ** self.gamma
+        shape = np.pad(shape / shape.mean(), (0, problem.parameter_count))
+        return _Learned(propagator, residual, shape)

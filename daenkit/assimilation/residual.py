@@ -41,6 +41,8 @@ class Update(NamedTuple):
     """Its variances are exact. It lacks only the correlations that H gives to the part w I."""
     root: Matrix
     """Rows A with A'A = Psi, the covariance of the subspace's own part of the error."""
+    kept: Matrix
+    """I - K H within the subspace: what it leaves of that part of the forecast's error."""
     seen: Seen
     innovation: Vector
     """T (y - H(x))."""
@@ -89,7 +91,9 @@ class Residual:
         prior = self.covariance(root, s, w)
         if not observation.size:
             nothing = Seen(self.P[:, :0].copy(), np.empty((0, 0)), np.empty(0))
-            return Update(np.zeros_like(mean), prior, root, nothing, np.empty(0))
+            return Update(
+                np.zeros_like(mean), prior, root, np.eye(len(self.P)), nothing, np.empty(0)
+            )
         (T, G, g), modes, seen = self._view(mean, observation)
         d, D = T @ (observation.values - observation.operator(mean)), 1 + w * g
         Y = np.vstack([math.sqrt(s) * modes, root @ seen.U])
@@ -102,7 +106,8 @@ class Residual:
         left = np.maximum(white - white**2 * (G.weights.power(2).T @ (1 / D)), 0.0)
         # A is a lower triangle, so its last block alone is the root for the last rows of Z.
         own = A[len(modes) :, len(modes) :] @ root
-        return Update(increment, LowRankPlus(factor, Diagonal(left)), own, seen, d)
+        kept = np.eye(len(self.P)) - own.T @ (A[len(modes) :] @ weighted @ seen.U.T)
+        return Update(increment, LowRankPlus(factor, Diagonal(left)), own, kept, seen, d)
 
     def _view(self, mean: Vector, observation: Observation) -> tuple[Independent, Matrix, Seen]:
         """A fixed linear network needs this only once."""

@@ -8,13 +8,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from daenkit.assimilation.packing import Packable
+from daenkit.assimilation.persistence import persistence_of
 from daenkit.assimilation.replay import Past, replayed_cost
 from daenkit.base.arrays import Array, Matrix, Vector
 
 _GROWTH = 1.4
 """Each fit comes this many times later than the last, until they are `_LONGEST_WAIT` apart."""
 _LONGEST_WAIT = 200
-_KEPT_SHARE = 0.7
+_KEPT_SHARE = 0.6
 """Of the cycles so far. The first ones are the spin-up, whose errors are not the steady ones."""
 _MOST_CYCLES = 400
 MOST_NUMBERS = 1 << 24
@@ -40,18 +41,20 @@ class VarianceFit(Packable):
     count: int = 0
     """Of all cycles so far."""
     due: int = 1
+    persistence: float = 0.0
+    """That of the increments, as of the last fit."""
 
     def after(self, past: Past, shape: Vector) -> "VarianceFit":
         """With one more cycle, and fitted anew if it is time. The model's error is q `shape`."""
-        if not self.is_free.any():
-            return self
         count = self.count + 1
         cycles = _latest(self.cycles, past, min(math.ceil(_KEPT_SHARE * count), _MOST_CYCLES))
         fit = replace(self, cycles=cycles, count=count)
         if count < self.due or not len(past.innovation):
             return fit
         due = min(math.ceil(_GROWTH * count), count + _LONGEST_WAIT)
-        return replace(fit, values=fit._best(shape), due=due)
+        values = fit._best(shape) if self.is_free.any() else self.values
+        persistence = persistence_of(np.array([cycle.increment for cycle in cycles]))
+        return replace(fit, values=values, due=due, persistence=persistence)
 
     def _best(self, shape: Vector) -> Vector:
         free = self.is_free

@@ -1,5 +1,6 @@
 """The reduced EKF with a learned propagator: one model run a cycle, and variances that it fits."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from daenkit.assimilation.belief import Gaussian
 from daenkit.assimilation.filter import Filter
+from daenkit.assimilation.persistence import lag_sum, widening
 from daenkit.assimilation.problem import Problem, Window
 from daenkit.assimilation.propagator import Propagator, learned_propagator
 from daenkit.assimilation.replay import Past
@@ -25,6 +27,7 @@ _TRACES = {
     "fitted_q": "the model's error in the subspace, as a mean variance of its coordinates",
     "fitted_s": "the factor on the snapshots' covariance outside the subspace",
     "fitted_w": "the variance of the white part of the forecast's error",
+    "widening": "the factor on the analysis variance, for a model error that persists",
 }
 
 
@@ -34,6 +37,8 @@ class LearnedBelief(Gaussian):
 
     root: Matrix = field(kw_only=True)
     fit: VarianceFit = field(kw_only=True)
+    lags: Matrix = field(kw_only=True)
+    """The `lag_sum` of the last analysis."""
     M: Matrix | None = field(default=None, kw_only=True)
     """The propagator that led to a forecast. It and the next two are as in `Past`."""
     carried: Matrix = field(kw_only=True)
@@ -71,6 +76,13 @@ class LearnedEKF(Filter):
     )
     w: float | None = setting(
         None, "The variance of the white part of the forecast's error. null fits it.", at_least=0
+    )
+    persistence: float | None = setting(
+        None,
+        "The correlation of the model's error from cycle to cycle, which widens the reported "
+        "variance and changes no mean. null takes that of the increments.",
+        at_least=0,
+        at_most=0.99,
     )
     gamma: float = setting(
         0.25,
@@ -115,7 +127,7 @@ class LearnedEKF(Filter):
         root = square_root(S)
         covariance = residual.covariance(root, *values[1:])
         return LearnedBelief(
-            prior.mean, covariance, root=root, fit=fit, carried=S, drift=np.zeros(len(S))
+            prior.mean, covariance, root=root, fit=fit, lags=S, carried=S, drift=np.zeros(len(S))
         )
 
     def forecast(self, belief: LearnedBelief, window: Window, problem: Problem) -> LearnedBelief:
@@ -132,6 +144,7 @@ class LearnedEKF(Filter):
             *(mean, residual.covariance(root, s, w)),
             root=root,
             fit=belief.fit,
+            lags=belief.lags,
             M=M,
             carried=carried,
             share=share,
@@ -149,13 +162,19 @@ class LearnedEKF(Filter):
             *(belief.M, belief.carried, belief.share, belief.drift),
             *(update.seen, update.innovation, residual.P @ update.increment),
         )
+        Z = Psi = update.root.T @ update.root
+        if belief.M is not None:
+            rho = belief.fit.persistence if self.persistence is None else self.persistence
+            Z = lag_sum(belief.lags, update.kept @ belief.M, Psi, rho)
+        factor = widening(Z, Psi)
         return replace(
             belief,
             mean=belief.mean + update.increment,
-            covariance=update.covariance,
-            diagnostics=dict(zip(_TRACES, values.tolist(), strict=True)),
+            covariance=update.covariance.scaled(math.sqrt(factor)),
+            diagnostics=dict(zip(_TRACES, [*values.tolist(), factor], strict=True)),
             root=update.root,
             fit=belief.fit.after(past, shape),
+            lags=Z,
         )
 
     def _learned(self, problem: Problem) -> _Learned:

@@ -29,6 +29,8 @@ class Propagator(NamedTuple):
     """(coordinate, entry of M)."""
     centre: Vector
     steps: int
+    staying: float
+    """The correlation, over those steps, of the free run's part outside the subspace."""
     runs: int
     """The model runs that it took to learn."""
 
@@ -52,7 +54,9 @@ class Propagator(NamedTuple):
 def learned_propagator(training: Training) -> Propagator:
     steps = usual_gap(training.problem)
     fit = training.fitted("propagator", steps, lambda: _fit(training, steps))
-    return Propagator(fit["usual"], fit["slopes"], fit["centre"], steps, int(fit["runs"]))
+    return Propagator(
+        fit["usual"], fit["slopes"], fit["centre"], steps, float(fit["staying"]), int(fit["runs"])
+    )
 
 
 def usual_gap(problem: Problem) -> int:
@@ -91,11 +95,15 @@ def _fit(training: Training, steps: int) -> Arrays:
     count = 1 if problem.model.linear else min(SAMPLES_A_MODE * len(P), len(states) - 1)
     coordinates, entries = np.empty((count, len(P))), np.empty((count, len(P) ** 2))
     before = problem.model_runs, problem.model_seconds
+    products = np.zeros((2, 2))
     # Not from the last snapshot, where the model's forcings may end.
     for row, n in enumerate(np.arange(count) * (len(states) - 1) // count):
         with stage("training"):
             last, moved = problem.tangent(states[n], P, Window(training.time_of(int(n)), steps))
-        coordinates[row] = P @ ((states[n] + problem.nearest(last, states[n])) / 2 - centre)
+        ends = np.array([states[n], problem.nearest(last, states[n])]) - centre
+        inside = ends @ P.T
+        products += ends @ ends.T - inside @ inside.T
+        coordinates[row] = inside.mean(axis=0)
         entries[row] = (P @ moved.T).ravel()
     runs = problem.model_runs - before[0]
     problem.model_runs, problem.model_seconds = before
@@ -108,4 +116,6 @@ def _fit(training: Training, steps: int) -> Arrays:
     entries -= usual
     slopes = ridge_slopes(coordinates - offset, entries)
     usual = (usual - offset @ slopes).reshape(len(P), len(P))
-    return {"usual": usual, "slopes": slopes, "centre": centre, "runs": np.array(runs)}
+    staying = np.clip(2 * products[0, 1] / (products.trace() or 1.0), 0.0, 1.0)
+    fit = {"usual": usual, "slopes": slopes, "centre": centre}
+    return fit | {"staying": staying, "runs": np.array(runs)}

@@ -7,10 +7,15 @@ import numpy as np
 from daenkit.assimilation.adjustments import Pending
 from daenkit.assimilation.belief import Gaussian
 from daenkit.assimilation.filter import ModelErrorFilter
-from daenkit.assimilation.problem import Problem
+from daenkit.assimilation.problem import Problem, Window
+from daenkit.assimilation.residual import residual_numbers
+from daenkit.assimilation.training import known_rank, training_count
+from daenkit.assimilation.variance_fit import MOST_NUMBERS, TRACES
+from daenkit.assimilation.with_residual import ResidualForecast, carried_part, residual_of
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import IncompatibleError
-from daenkit.base.settings import setting
+from daenkit.base.machine import require_memory
+from daenkit.base.settings import late_value, setting
 from daenkit.linalg.covariance import Covariance, LowRank
 from daenkit.linalg.dense import cholesky, cholesky_solve, root_of_inverse, square_root
 from daenkit.observations.observation import Observation
@@ -31,13 +36,45 @@ class ReducedFilter(ModelErrorFilter):
     centering: Literal["forecast", "fixed"] = setting(
         "forecast", "Centre the subspace on the forecast, or on the snapshots' mean (Remark 2)."
     )
+    residual: bool = setting(
+        False,
+        "Allow for the error outside the subspace, with variances fitted to the innovations.",
+        late=True,
+    )
 
     def check(self, problem: Problem) -> None:
         self.require_invertible_model_error(problem)
+        if not self._has_residual:
+            return
+        if obstacle := self._obstacle_to_residual(problem):
+            raise IncompatibleError(
+                f"{self} cannot take filter.residual=true, since {obstacle}. Leave that key out, "
+                "or choose filter=reduced_ekf."
+            )
+        r = known_rank(problem)
+        require_memory(
+            residual_numbers(problem, r, training_count(problem, r)) + MOST_NUMBERS,
+            f"filter.residual=true with r={r} on {problem.given_model}",
+            "Lower r, or leave that key out.",
+        )
+
+    @property
+    def _has_residual(self) -> bool:
+        return late_value(self, "residual")
+
+    def _obstacle_to_residual(self, problem: Problem) -> str | None:
+        is_own = type(self).forecast is not ReducedFilter.forecast
+        return "it has a `forecast` of its own" if is_own else None
+
+    @property
+    def diagnostics(self) -> dict[str, str]:
+        return super().diagnostics | (TRACES if self._has_residual else {})
 
     def start(self, problem: Problem) -> Gaussian:
         """Psi_0 = (P C_0^-1 P')^-1."""
         prior, P = problem.initial, problem.basis.vectors
+        if self._has_residual:
+            residual_of(problem)  # Now, so that its free run is no part of a repeat's time.
         if not prior.variance.any():
             return Gaussian(prior.mean, LowRank(np.zeros_like(P)))
         if problem.starts_from_a_sample:  # It has no inverse, so its part in the subspace is taken.
@@ -52,6 +89,19 @@ class ReducedFilter(ModelErrorFilter):
             )
         problem.initial.covariance.solve(problem.initial.mean)  # Refuses a singular full one.
         return problem.initial
+
+    def forecast(self, belief: Gaussian, window: Window, problem: Problem) -> Gaussian:
+        forecast = self._propagated(carried_part(belief), window, problem)
+        return self._widened(forecast, belief, problem) if self._has_residual else forecast
+
+    def _propagated(self, belief: Gaussian, window: Window, problem: Problem) -> Gaussian:
+        """The paper's forecast, in which the filters differ."""
+        raise NotImplementedError(f"{type(self).__name__} must define forecast")
+
+    def _widened(self, forecast: Gaussian, before: Gaussian, problem: Problem) -> ResidualForecast:
+        centre, precision = self.subspace_prior(forecast, problem)
+        A = root_of_inverse(precision)
+        return ResidualForecast.of(forecast, centre, A.T @ A, before, problem)
 
     def prior_precision(self, covariance: Covariance, P: Matrix) -> Matrix:
         """P C^-1 P' (eq. 46): the prior conditioned on the subspace."""
@@ -69,6 +119,10 @@ class ReducedFilter(ModelErrorFilter):
 
         Under the fixed centering, x in the residual is the prior's mean within the subspace.
         """
+        if self._has_residual:
+            if not isinstance(belief, ResidualForecast):  # The prior, for data at time 0.
+                belief = self._widened(belief, belief, problem)
+            return belief.conditioned(observation, problem)
         P = problem.basis.vectors
         centre, precision = self.subspace_prior(belief, problem)
         H = observation.operator.linearised(belief.mean)

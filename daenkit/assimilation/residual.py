@@ -8,6 +8,7 @@ import numpy as np
 
 from daenkit.assimilation.independent import Independent, independent
 from daenkit.assimilation.packing import Packable
+from daenkit.assimilation.problem import Problem
 from daenkit.assimilation.training import Training
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.cache import Arrays
@@ -16,7 +17,8 @@ from daenkit.linalg.dense import add_to_diagonal, root_of_inverse
 from daenkit.linalg.svd import leading_modes
 from daenkit.observations.observation import Observation
 
-MODES = 200
+GAMMA = 0.25
+_MODES = 200
 """Of C. What lies beyond them is left to w."""
 _LEAST_MODE = 1e-6
 """The share of the variance of C's first mode under which a mode is left to w too."""
@@ -43,6 +45,8 @@ class Update(NamedTuple):
     """Rows A with A'A = Psi, the covariance of the subspace's own part of the error."""
     kept: Matrix
     """I - K H within the subspace: what it leaves of that part of the forecast's error."""
+    hidden: Matrix
+    """The part of K H that misses an analysis's error, where the rest cancels it in the data."""
     seen: Seen
     innovation: Vector
     """T (y - H(x))."""
@@ -73,6 +77,16 @@ class Residual:
         has_room = problem.state_basis.rank < mask.sum()
         return cls(P, fit["F"], mask * has_room, fit["variances"], float(fit["total"]) / mask.sum())
 
+    def shape(self, gamma: float, parameters: int) -> Vector:
+        """The diagonal of Q over q: `variances` to the power `gamma`, with a mean of 1.
+
+        It is 0 for the `parameters`, which are the last rows of P and have a drift of their own.
+        """
+        variances = self.variances[: len(self.P) - parameters]
+        # A mode that the free run never excited may still be wrong.
+        shape = np.maximum(variances / (variances.max() or 1.0), 1e-8) ** gamma
+        return np.pad(shape / shape.mean(), (0, parameters))
+
     def covariance(self, root: Matrix, s: float, w: float) -> LowRankPlus:
         """For S = `root`' `root`."""
         factor = np.vstack([math.sqrt(s) * self.F, root @ self.P])
@@ -91,13 +105,12 @@ class Residual:
         prior = self.covariance(root, s, w)
         if not observation.size:
             nothing = Seen(self.P[:, :0].copy(), np.empty((0, 0)), np.empty(0))
-            return Update(
-                np.zeros_like(mean), prior, root, np.eye(len(self.P)), nothing, np.empty(0)
-            )
+            kept = np.eye(len(self.P))
+            return Update(np.zeros_like(mean), prior, root, kept, 0 * kept, nothing, np.empty(0))
         (T, G, g), modes, seen = self._view(mean, observation)
         d, D = T @ (observation.values - observation.operator(mean)), 1 + w * g
         Y = np.vstack([math.sqrt(s) * modes, root @ seen.U])
-        weighted = Y / D
+        weighted, k = Y / D, len(modes)
         A = root_of_inverse(add_to_diagonal(weighted @ Y.T, 1.0)) if len(Y) else np.empty((0, 0))
         z = A.T @ (A @ (weighted @ d))
         white = w * self.mask
@@ -105,9 +118,12 @@ class Residual:
         factor = A @ (prior.factor - white * G.adjoint(weighted))
         left = np.maximum(white - white**2 * (G.weights.power(2).T @ (1 / D)), 0.0)
         # A is a lower triangle, so its last block alone is the root for the last rows of Z.
-        own = A[len(modes) :, len(modes) :] @ root
-        kept = np.eye(len(self.P)) - own.T @ (A[len(modes) :] @ weighted @ seen.U.T)
-        return Update(increment, LowRankPlus(factor, Diagonal(left)), own, kept, seen, d)
+        own, (outer, inner) = A[k:, k:] @ root, np.split(A @ weighted, [k])
+        K = own.T @ inner
+        # U N^-1, for the covariance N = I + s V'V + w g of all else in the innovation.
+        unexplained = seen.U / D - seen.U @ outer.T @ outer
+        kept, hidden = np.eye(len(K)) - K @ seen.U.T, K @ (seen.U - unexplained).T
+        return Update(increment, LowRankPlus(factor, Diagonal(left)), own, kept, hidden, seen, d)
 
     def _view(self, mean: Vector, observation: Observation) -> tuple[Independent, Matrix, Seen]:
         """A fixed linear network needs this only once."""
@@ -123,6 +139,13 @@ class Residual:
         return observation.remember(self, compute) if H is observation.operator else compute()
 
 
+def residual_numbers(problem: Problem, rank: int, snapshots: int) -> int:
+    """The most that are in memory to find a `Residual`, or to update with it."""
+    size, m = problem.grid.state_size, problem.obs.capacity(problem.model)
+    modes = min(_MODES, size, snapshots)
+    return max(2 * (snapshots + modes) * size, 8 * (rank + modes) * (size + m))
+
+
 def _split(states: Matrix, P: Matrix, mask: Vector) -> Arrays:
     X = states - states.mean(axis=0)
     X *= mask / math.sqrt(max(len(X) - 1, 1))
@@ -131,7 +154,7 @@ def _split(states: Matrix, P: Matrix, mask: Vector) -> Arrays:
     rounding = _ROUNDING * np.vdot(states, states) / len(states)
     F = np.empty((0, X.shape[1]))
     if np.vdot(X, X) > rounding:
-        modes = leading_modes(X, MODES)
+        modes = leading_modes(X, _MODES)
         variances = np.sum((X @ modes.T) ** 2, axis=0)
         F = (np.sqrt(variances)[:, None] * modes)[variances > _LEAST_MODE * variances[0]] * mask
     return {"F": F, "variances": np.sum(inside**2, axis=0), "total": total * (total > rounding)}

@@ -17,6 +17,12 @@ _MOST_NUMBERS = 1 << 25
 SAMPLES_A_MODE = 4
 
 
+def known_rank(problem: Problem) -> int:
+    """The basis's rank as far as it is known without a fit: `subspace.energy` may give any."""
+    subspace = problem.subspace
+    return (subspace.r if subspace and subspace.energy is None else 1) + problem.parameter_count
+
+
 def training_count(problem: Problem, rank: int, snapshots: int | None = None) -> int:
     """`snapshots`, or the number that suits the model and `rank`. It costs no model run."""
     room = _MOST_NUMBERS // problem.grid.state_size

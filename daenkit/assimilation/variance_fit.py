@@ -10,8 +10,16 @@ import numpy as np
 from daenkit.assimilation.packing import Packable
 from daenkit.assimilation.persistence import persistence_of
 from daenkit.assimilation.replay import Past, replayed_cost
+from daenkit.assimilation.residual import Residual
 from daenkit.base.arrays import Array, Matrix, Vector
 
+TRACES = {
+    "fitted_q": "the model's error in the subspace, as a mean variance of its coordinates",
+    "fitted_s": "the factor on the snapshots' covariance outside the subspace",
+    "fitted_w": "the variance of the white part of the forecast's error",
+}
+_FIRST_SHARE = 0.02
+"""Of the snapshots' variance, at which each part starts."""
 _GROWTH = 1.4
 """Each fit comes this many times later than the last, until they are `_LONGEST_WAIT` apart."""
 _LONGEST_WAIT = 200
@@ -43,6 +51,23 @@ class VarianceFit(Packable):
     due: int = 1
     persistence: float = 0.0
     """That of the increments, as of the last fit."""
+
+    @classmethod
+    def first(
+        cls,
+        residual: Residual,
+        prior: Vector,
+        q: float | None = None,
+        s: float | None = None,
+        w: float | None = None,
+    ) -> "VarianceFit":
+        """Values that are given stay. The `prior` variances set the scale if no snapshot varies."""
+        level = residual.mean_variance or float(prior.mean()) or 1.0
+        guess = _FIRST_SHARE * np.array([residual.variances.mean() or level, 1.0, level])
+        is_used = np.array([True, len(residual.F) > 0, residual.mask.any()])
+        given = np.array([q, s, w], dtype=float)
+        is_free = np.isnan(given)
+        return cls(np.where(is_free, guess, given) * is_used, guess, is_free & is_used)
 
     def after(self, past: Past, shape: Vector) -> "VarianceFit":
         """With one more cycle, and fitted anew if it is time. The model's error is q `shape`."""

@@ -12,21 +12,16 @@ from daenkit.assimilation.persistence import lag_sum, widening
 from daenkit.assimilation.problem import Problem, Window
 from daenkit.assimilation.propagator import Propagator, learned_propagator
 from daenkit.assimilation.replay import Past
-from daenkit.assimilation.residual import MODES, Residual
-from daenkit.assimilation.training import SAMPLES_A_MODE, Training, training_count
-from daenkit.assimilation.variance_fit import MOST_NUMBERS, VarianceFit
+from daenkit.assimilation.residual import GAMMA, Residual, residual_numbers
+from daenkit.assimilation.training import SAMPLES_A_MODE, Training, known_rank, training_count
+from daenkit.assimilation.variance_fit import MOST_NUMBERS, TRACES, VarianceFit
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import setting
 from daenkit.linalg.dense import add_to_diagonal, square_root
 from daenkit.observations.observation import Observation
 
-_FIRST_SHARE = 0.02
-"""Of the snapshots' variance, at which each part starts."""
-_TRACES = {
-    "fitted_q": "the model's error in the subspace, as a mean variance of its coordinates",
-    "fitted_s": "the factor on the snapshots' covariance outside the subspace",
-    "fitted_w": "the variance of the white part of the forecast's error",
+_TRACES = TRACES | {
     "widening": "the factor on the analysis variance, for a model error that persists",
 }
 
@@ -85,7 +80,7 @@ class LearnedEKF(Filter):
         at_most=0.99,
     )
     gamma: float = setting(
-        0.25,
+        GAMMA,
         "The model's error in a mode goes as the mode's variance to this power.",
         at_least=0,
         at_most=2,
@@ -99,17 +94,13 @@ class LearnedEKF(Filter):
         return _TRACES
 
     def check(self, problem: Problem) -> None:
-        size, subspace = problem.grid.state_size, problem.subspace
-        rank = subspace.r if subspace and subspace.energy is None else 1
-        self._require_room(problem, rank + problem.parameter_count, size)
+        self._require_room(problem, known_rank(problem))
 
-    def _require_room(self, problem: Problem, r: int, size: int) -> None:
-        count, m = training_count(problem, r, self.snapshots), problem.obs.capacity(problem.model)
+    def _require_room(self, problem: Problem, r: int) -> None:
+        count = training_count(problem, r, self.snapshots)
         samples = 1 if problem.model.linear else min(SAMPLES_A_MODE * r, count)
-        training = 3 * count * size + (samples + 3 * r) * r**2
-        cycling = 6 * (r + min(MODES, size)) * (size + m) + r**3 + MOST_NUMBERS
         require_memory(
-            max(training, cycling),
+            residual_numbers(problem, r, count) + (samples + 3 * r) * r**2 + MOST_NUMBERS,
             f"{self} with r={r} and {count} snapshots of {problem.given_model}",
             "Lower r or filter.snapshots.",
         )
@@ -118,14 +109,9 @@ class LearnedEKF(Filter):
         """S is the prior's part in the subspace. s and w stand for the rest of it."""
         prior, residual = problem.initial, self._learned(problem).residual
         S = prior.covariance.apply(residual.P) @ residual.P.T
-        level = residual.mean_variance or float(prior.variance.mean()) or 1.0
-        guess = _FIRST_SHARE * np.array([residual.variances.mean() or level, 1.0, level])
-        is_used = np.array([True, len(residual.F) > 0, residual.mask.any()])
-        given = np.array([self.q, self.s, self.w], dtype=float)
-        values = np.where(np.isnan(given), guess, given) * is_used
-        fit = VarianceFit(values, guess, np.isnan(given) & is_used)
+        fit = VarianceFit.first(residual, prior.variance, self.q, self.s, self.w)
         root = square_root(S)
-        covariance = residual.covariance(root, *values[1:])
+        covariance = residual.covariance(root, *fit.values[1:])
         return LearnedBelief(
             prior.mean, covariance, root=root, fit=fit, lags=S, carried=S, drift=np.zeros(len(S))
         )
@@ -155,7 +141,7 @@ class LearnedEKF(Filter):
         self, belief: LearnedBelief, observation: Observation, problem: Problem
     ) -> LearnedBelief:
         """The Kalman update. The values that it may then fit are for later cycles."""
-        _, residual, shape = self._learned(problem)
+        propagator, residual, shape = self._learned(problem)
         _, s, w = values = belief.fit.values
         update = residual.update(belief.mean, belief.root, s, w, observation)
         past = Past(
@@ -165,7 +151,8 @@ class LearnedEKF(Filter):
         Z = Psi = update.root.T @ update.root
         if belief.M is not None:
             rho = belief.fit.persistence if self.persistence is None else self.persistence
-            Z = lag_sum(belief.lags, update.kept @ belief.M, Psi, rho)
+            F = update.kept @ belief.M + propagator.staying**belief.share * update.hidden
+            Z = lag_sum(belief.lags, F, Psi, rho)
         factor = widening(Z, Psi)
         return replace(
             belief,
@@ -181,12 +168,8 @@ class LearnedEKF(Filter):
         return problem.remember(self, lambda: self._learn(problem))
 
     def _learn(self, problem: Problem) -> _Learned:
-        self._require_room(problem, *problem.basis.vectors.shape)  # subspace.energy sets r late.
+        self._require_room(problem, problem.basis.rank)  # subspace.energy sets r late.
         training = Training(problem, self.snapshots)
         propagator, residual = learned_propagator(training), Residual.of(training)
         problem.training_runs = propagator.runs
-        variances = residual.variances[: problem.state_basis.rank]
-        # A mode that the free run never excited may still be wrong.
-        shape = np.maximum(variances / (variances.max() or 1.0), 1e-8) ** self.gamma
-        shape = np.pad(shape / shape.mean(), (0, problem.parameter_count))
-        return _Learned(propagator, residual, shape)
+        return _Learned(propagator, residual, residual.shape(self.gamma, problem.parameter_count))

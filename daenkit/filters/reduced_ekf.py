@@ -13,7 +13,7 @@ class ReducedEKF(ReducedFilter):
 
     name = "reduced_ekf"
 
-    def forecast(self, belief: Gaussian, window: Window, problem: Problem) -> Gaussian:
+    def _propagated(self, belief: Gaussian, window: Window, problem: Problem) -> Gaussian:
         """Eq. 20: C = B B' + Q with B = M P A."""
         mean, B = problem.tangent(belief.mean, cast(LowRank, belief.covariance).factor, window)
         return Gaussian(mean, LowRankPlus(B, problem.model_error(self.beta, window.steps)))

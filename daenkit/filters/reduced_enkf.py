@@ -1,5 +1,6 @@
 """The ensemble Kalman filter in a subspace (Solonen et al., Algorithm 2)."""
 
+from dataclasses import replace
 from typing import Literal, cast
 
 import numpy as np
@@ -9,6 +10,7 @@ from daenkit.assimilation.belief import Ensemble, Gaussian
 from daenkit.assimilation.ensemble import forecast_about_mean
 from daenkit.assimilation.problem import Problem, Window
 from daenkit.assimilation.reduced import ReducedFilter
+from daenkit.assimilation.with_residual import carried_part
 from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.machine import require_memory
@@ -52,6 +54,11 @@ class ReducedEnKF(ReducedFilter):
             if problem.subspace and problem.subspace.energy is None:
                 self._require_chains(problem.subspace.r)
 
+    def _obstacle_to_residual(self, problem: Problem) -> str | None:
+        if self.posterior == "mcmc":
+            return "filter.posterior=mcmc samples the subspace alone"
+        return super()._obstacle_to_residual(problem)
+
     def _require_chains(self, rank: int) -> None:
         if self.chains < (least := max(self.N_ens, 16 * rank)):
             raise IncompatibleError(
@@ -62,7 +69,7 @@ class ReducedEnKF(ReducedFilter):
     def start(self, problem: Problem) -> Gaussian:
         return self._with_members(super().start(problem), problem.rng)
 
-    def forecast(self, belief: Gaussian, window: Window, problem: Problem) -> Gaussian:
+    def _propagated(self, belief: Gaussian, window: Window, problem: Problem) -> Gaussian:
         Q = problem.model_error(self.beta, window.steps)
         return forecast_about_mean(belief, Q, window, problem)
 
@@ -95,12 +102,12 @@ class ReducedEnKF(ReducedFilter):
     def _with_members(self, belief: Gaussian, rng: Generator) -> Gaussian:
         if not self.N_ens:
             return belief
-        factor = cast(LowRank, belief.covariance).factor
+        factor = cast(LowRank, carried_part(belief).covariance).factor
         draws = rng.standard_normal((self.N_ens, len(factor)))
         orthogonal = self.sampling == "orthogonal" and self.posterior != "mcmc"
         members = (orthogonalised(draws) if orthogonal else draws).dot(factor)
         members += belief.mean
-        return Gaussian(belief.mean, belief.covariance, members)
+        return replace(belief, members=members)
 
 
 def orthogonalised(draws: Matrix) -> Matrix:

@@ -26,7 +26,12 @@ class ReducedUKF(ReducedFilter):
         1.0, "Sigma points lie sqrt(r + kappa) deviations out; the centre weighs kappa.", at_least=0
     )
 
-    def forecast(self, belief: Gaussian, window: Window, problem: Problem) -> Gaussian:
+    def _obstacle_to_residual(self, problem: Problem) -> str | None:
+        if not problem.obs.is_linear(problem.model):
+            return "its sigma points for a nonlinear observation operator span the subspace alone"
+        return super()._obstacle_to_residual(problem)
+
+    def _propagated(self, belief: Gaussian, window: Window, problem: Problem) -> Gaussian:
         factor = cast(LowRank, belief.covariance).factor
         mean, slopes, bends = self._transform(
             lambda states: problem.advance(states, window), belief.mean, factor

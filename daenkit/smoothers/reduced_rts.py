@@ -20,6 +20,9 @@ class ReducedRTS(BackwardSmoother, ReducedEKF):
         rank = (problem.subspace.r if problem.subspace else size) + problem.parameter_count
         return (rank + 2) * size + 2 * rank**2
 
+    def _obstacle_to_residual(self, problem: Problem) -> str | None:
+        return "it smooths within the subspace alone"
+
     def conditioned(self, belief: Gaussian, observation: Observation, problem: Problem) -> Pending:
         analysis = super().conditioned(belief, observation, problem).inflated(1.0)
         link = _link(belief, analysis) if isinstance(belief.covariance, LowRankPlus) else None

@@ -13,6 +13,7 @@ from daenkit.assimilation.problem import Problem, Window
 from daenkit.assimilation.propagator import Propagator, learned_propagator
 from daenkit.assimilation.replay import Past
 from daenkit.assimilation.residual import GAMMA, Residual, residual_numbers
+from daenkit.assimilation.search_spaces import SearchSpace, rank_space
 from daenkit.assimilation.training import SAMPLES_A_MODE, Training, known_rank, training_count
 from daenkit.assimilation.variance_fit import MOST_NUMBERS, TRACES, VarianceFit
 from daenkit.base.arrays import Matrix, Vector
@@ -95,6 +96,9 @@ class LearnedEKF(Filter):
 
     def check(self, problem: Problem) -> None:
         self._require_room(problem, known_rank(problem))
+
+    def search_space(self, problem: Problem) -> SearchSpace:
+        return rank_space(problem)
 
     def _require_room(self, problem: Problem, r: int) -> None:
         count = training_count(problem, r, self.snapshots)

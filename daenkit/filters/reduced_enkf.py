@@ -112,6 +112,8 @@ class ReducedEnKF(ReducedFilter):
         orthogonal = self.sampling == "orthogonal" and self.posterior != "mcmc"
         members = product(orthogonalised(draws) if orthogonal else draws, factor)
         members += belief.mean
+        if type(belief) is Gaussian:  # Much quicker than `replace`.
+            return Gaussian(belief.mean, belief.covariance, members)
         return replace(belief, members=members)
 
 

@@ -76,7 +76,7 @@ class Standing:
             "spin_up_error": _mean(error.each(burn_in)),
             "model_runs": pool.average("model_runs"),
             "model_runs_per_cycle": pool.average("model_runs") / cycles,
-            "training_runs": getattr(result, "training_runs", 0),
+            "training_runs": result.training_runs,
             "ms_per_cycle": 1e3 * pool.average("seconds") / cycles,
         }
 

@@ -21,7 +21,7 @@ from daenkit.reports.steady_scores import Stretch, traces
 from daenkit.results.reader import Result
 from daenkit.runner.job import make_folder
 from daenkit.sweeps.criteria import score_by
-from daenkit.sweeps.effort import Effort, Schedule, in_words, schedule, twin_seconds
+from daenkit.sweeps.effort import Effort, Schedule, cost_of, in_words, schedule
 from daenkit.sweeps.entrants import Entrant, enter, example_of
 from daenkit.sweeps.plan import Plan
 from daenkit.sweeps.search import Point, Search
@@ -154,7 +154,7 @@ def _timetable(
     with one_warning_of_a_kind():
         for entrant in entrants:
             try:
-                costs[entrant] = twin_seconds(entrant, folder / "timing")
+                costs[entrant] = cost_of(entrant, folder / "timing")
             except IncompatibleError as error:
                 if entrant.name == "free":  # It asks nothing, so the task itself is at fault.
                     raise

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from daenkit.assimilation.problem import Problem
 from daenkit.base.cache import Arrays, cached
 from daenkit.base.errors import InputError
 from daenkit.base.kernels import work_clock
@@ -37,30 +38,39 @@ _EFFORTS = [
 ]
 
 
+class Cost(NamedTuple):
+    """In seconds."""
+
+    twin: float
+    training: float = 0.0
+    """Each trial may need its own."""
+
+
 class Schedule(NamedTuple):
     effort: Effort
     entrants: list[Entrant]
     seconds: float
 
 
-def twin_seconds(entrant: Entrant, folder: Path) -> float:
-    """The time of one twin. It is kept, so that a comparison that resumes plans the same jobs."""
+def cost_of(entrant: Entrant, folder: Path) -> Cost:
+    """It is kept, so that a comparison that resumes plans the same jobs."""
     job = entrant.job({})
     found = cached("timing", job.file_name, lambda: _timed(from_config(job.config)), folder)
-    return float(found["seconds"])
+    return Cost(*found["seconds"].tolist())
 
 
 def _timed(experiment: Experiment) -> Arrays:
     """The first twin only loads kernels, and finds what all twins share."""
-    _stamps(experiment, 2)
-    stamps = _stamps(experiment, _TIMED_CYCLES)
-    gaps = np.diff(stamps)
+    _stamps(experiment, experiment.problem(), 2)
+    gaps = np.diff(_stamps(experiment, problem := experiment.problem(), _TIMED_CYCLES))
     first, later = gaps[0], np.median(gaps[1:]) if len(gaps) > 1 else gaps[0]
-    return {"seconds": np.array(first + later * (experiment.cycles - 1))}
+    run = problem.model_seconds / (problem.model_runs + len(gaps) * experiment.has_truth or 1)
+    twin = first + later * (experiment.cycles - 1)
+    return {"seconds": np.array([twin, run * problem.training_runs])}
 
 
-def _stamps(experiment: Experiment, most: int) -> list[float]:
-    stamps, problem = [work_clock()], experiment.problem()
+def _stamps(experiment: Experiment, problem: Problem, most: int) -> list[float]:
+    stamps = [work_clock()]
     with contextlib.suppress(BlowUp), np.errstate(all="ignore"):
         scorer, data = Scorer(experiment, problem, None), World(experiment, problem, 0).data()
         for cycle in itertools.islice(cycle_through(experiment.filter, problem, data), most):
@@ -72,11 +82,11 @@ def _stamps(experiment: Experiment, most: int) -> list[float]:
 
 
 def schedule(
-    costs: dict[Entrant, float], cores: int, budget: float | None, fixed: dict[str, int]
+    costs: dict[Entrant, Cost], cores: int, budget: float | None, fixed: dict[str, int]
 ) -> Schedule:
     """The greatest effort within `budget` seconds. If there is none, the dearest methods go.
 
-    `costs` are the seconds of one twin, and `fixed` the parts of the effort that the user set.
+    `fixed` has the parts of the effort that the user set.
     """
 
     def planned(effort: Effort, entrants: list[Entrant]) -> Schedule:
@@ -84,7 +94,8 @@ def schedule(
         for entrant in entrants:
             trials = effort.trials if entrant.intervals else int(not effort.fresh_twins)
             twins = trials * effort.tuning_twins + effort.fresh_twins
-            seconds += twins * costs[entrant] + (trials + 1) * _JOB_SECONDS
+            cost = costs[entrant]
+            seconds += twins * cost.twin + trials * cost.training + (trials + 1) * _JOB_SECONDS
         return Schedule(effort, entrants, seconds / cores)
 
     entrants = list(costs)
@@ -98,7 +109,8 @@ def schedule(
                 f"--budget is too small: the baselines and one more method take "
                 f"{in_words(found.seconds)}. Raise it, or lower cycles."
             )
-        entrants = [each for each in entrants if each is not max(dear, key=costs.__getitem__)]
+        dearest = max(dear, key=lambda entrant: planned(found.effort, [entrant]).seconds)
+        entrants = [each for each in entrants if each is not dearest]
 
 
 def in_words(seconds: float) -> str:

@@ -33,7 +33,7 @@ USUAL: dict[str, Callable[[Experiment], bool]] = {
     "ekf": lambda e: not _is_linear(e) and _size(e) <= _FULL_COVARIANCE,
     "modal_kf": lambda e: e.model._active_directions is not None,
     "pf": lambda e: _size(e) <= 10,
-    **dict.fromkeys(("reduced_ekf", "reduced_enkf", "rrsqrt"), lambda _: True),
+    **dict.fromkeys(("learned_ekf", "reduced_ekf", "reduced_enkf", "rrsqrt"), lambda _: True),
     **dict.fromkeys(("enkf", "etkf", "letkf", "hybrid", "spectral_enkf"), lambda _: True),
 }
 """One of each family, and the problems on which it enters unless the user names the filters."""

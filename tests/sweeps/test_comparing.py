@@ -9,7 +9,7 @@ from scipy import stats
 import daenkit as dk
 from daenkit.reports.standings import differ
 from daenkit.reports.steady_scores import Stretch, Trace
-from daenkit.sweeps.effort import schedule
+from daenkit.sweeps.effort import Cost, schedule
 
 from support import FILTERS, configured
 
@@ -161,7 +161,7 @@ def test_a_budget_takes_fewer_trials_and_then_drops_the_dearest():
         def __init__(self, name):
             self.name, self.intervals = name, {"beta": None}
 
-    costs = {Entrant("var3d"): 1.0, Entrant("ekf"): 100.0, Entrant("etkf"): 2.0}
+    costs = {Entrant("var3d"): Cost(1), Entrant("ekf"): Cost(100), Entrant("etkf"): Cost(2)}
     plans = [schedule(costs, 2, budget, {}) for budget in (None, 2500, 60)]
     assert plans[0].seconds > 2500 > plans[1].seconds > 60 > plans[2].seconds
     assert plans[1].effort < plans[0].effort and len(plans[1].entrants) == 3

@@ -9,13 +9,15 @@ import numpy as np
 import pytest
 
 import daenkit as dk
+from daenkit.results.format import VARIABLES
 from daenkit.twin.plain_config import from_config
 
-from support import ROOT, analyses, linear_twin
+from support import ROOT, analyses, configured, linear_twin
 
 RELEASED = ROOT / "tests/released"
 PINNED = (RELEASED / "surface.txt").read_text().splitlines()
 FORMAT_1 = RELEASED / "format-1.h5"
+FILES = sorted(RELEASED.glob("*.h5"))
 
 
 @pytest.fixture(scope="module")
@@ -85,16 +87,41 @@ def test_the_config_reference_matches_the_settings_of_every_released_option(refe
     assert reference["page"](classes) == reference["PAGE"].read_text(encoding="utf-8")
 
 
-def test_a_format_1_file_opens_whole():
-    result = dk.open_result(FORMAT_1)
-    assert result.status == ["ok", "ok"]
-    assert result.settings["filter"] == "reduced_enkf"
-    assert result.mean("rmse") == pytest.approx(result["rmse"][:, 2:].mean())
-    with h5py.File(FORMAT_1) as file:
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
+def test_a_released_file_opens_whole(path):
+    result = dk.open_result(path)
+    burn_in = result.config["burn_in"]
+    assert result.mean("rmse") == pytest.approx(result["rmse"][:, burn_in:].mean())
+    with h5py.File(path) as file:
         stored = {name for name in file if "long_name" in file[name].attrs}
-        assert result.variables == stored
-        for name in stored - {"status"}:
+        assert result.variables | result.labels == stored
+        assert result.status == list(file["status"].asstr())
+        for name in result.variables - {"status"}:
             assert np.array_equal(result[name], file[name][()], equal_nan=True)
+
+
+def test_the_released_files_hold_every_variable_between_them():
+    results = [dk.open_result(path) for path in FILES]
+    assert [name for name in VARIABLES if not any(name in each for each in results)] == []
+    field, _, smoother, first = results
+    assert (field.training_runs > 0, first.training_runs) == (True, 0)
+    assert field.grid.land.tolist() == [True, *[False] * 5]
+    assert list(smoother["parameter"]) == ["rho"] and smoother.model_variables[0].units == "m"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", FILES[:-1], ids=lambda path: path.stem)
+def test_the_commands_take_a_file_of_release_2(cli, path):
+    assert cli(f"summary '{path}'").status == cli(f"plot -o figure.png '{path}'").status == 0
+    result = dk.open_result(path)
+    assert np.array_equal(result.to_xarray()["log_likelihood"], result["log_likelihood"])
+
+
+def test_a_run_goes_on_from_a_file_of_release_2():
+    path = RELEASED / "0.2-particles.h5"
+    experiment = configured(f"model=lorenz63 filter=pf N_ens=5 cycles=1 'prior.result={path}'")
+    weights, members = (dk.open_result(path)[name][0, -1] for name in ("weights", "ensemble"))
+    assert experiment.problem().initial.mean == pytest.approx(weights @ members)
 
 
 def test_the_commands_take_a_format_1_file(cli):

@@ -1,5 +1,5 @@
-# Sourced by the other scripts. Makes sure that .venv holds this checkout, and the test tools too if
-# the script has set extras='[test]'.
+# Sourced by the other scripts. Makes sure that .venv holds this checkout, and more tools if the
+# script has set extras='[docs]' or extras='[test]'. The second includes the first.
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=$root/.venv
 
@@ -12,7 +12,7 @@ venv_is_ready() {
   local stamp
   stamp=$(cat "$venv/.ready" 2>/dev/null) || return
   [[ -x $venv/bin/python && -x $venv/bin/daenkit ]] &&
-    [[ $stamp == "$wanted $extras" || $stamp == "$wanted [test]" ]]
+    [[ $stamp == "$wanted $extras"* || $stamp == "$wanted [test]" ]]
 }
 
 find_python() {

@@ -1,0 +1,24 @@
+"""Turns the pages' LaTeX into MathML, which browsers draw without a script or a network."""
+
+import html
+import logging
+import re
+from typing import Any
+
+from latex2mathml.converter import convert
+
+log = logging.getLogger("mkdocs.hooks.equations")
+
+_MARKED = re.compile(r'<(span|div) class="arithmatex">\s*\\[(\[](.*?)\\[)\]]\s*</\1>', re.S)
+
+
+def on_page_content(content: str, page: Any, **_: Any) -> str:
+    def rendered(found: re.Match[str]) -> str:
+        tag, latex = found[1], html.unescape(found[2])
+        mathml = convert(latex, display="block" if tag == "div" else "inline")
+        # The converter passes on a command that it does not know as text.
+        for command in re.findall(r"\\[A-Za-z]+", mathml):
+            log.warning("%s: unknown command %s in $%s$", page.file.src_uri, command, latex)
+        return f'<{tag} class="arithmatex">{mathml}</{tag}>'
+
+    return _MARKED.sub(rendered, content)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+import daenkit
 from daenkit.results.format import VARIABLES
 
 from support import FILTERS, MODELS, ROOT
@@ -60,10 +61,25 @@ def test_the_examples_of_a_page_run(page, cli, tmp_path):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
-def test_links_lead_to_files_and_the_readme_lists_every_page(page):
+def test_links_lead_to_files_and_the_navigation_lists_every_page(page):
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8")):
         assert (page.parent / target).exists(), target
-    assert page == PAGES[0] or f"({name_of(page)})" in PAGES[0].read_text("utf-8")
+    listed = re.findall(r"\S+\.md$", (ROOT / "mkdocs.yml").read_text("utf-8"), re.M)
+    assert page == PAGES[0] or page.relative_to(ROOT / "docs").as_posix() in listed
+
+
+def test_the_python_reference_has_each_exported_name_once():
+    fill = runpy.run_path(ROOT / "scripts/mkdocs_hooks/exports.py")["on_page_markdown"]
+    page = fill((ROOT / "docs/api.md").read_text("utf-8"))
+    assert sorted(re.findall(r"^::: daenkit\.(\w+)$", page, re.M)) == sorted(daenkit.__all__)
+
+
+def test_each_exported_name_has_a_docstring_of_its_own():
+    def is_described(thing):
+        # A dataclass without a docstring is given its signature as one.
+        return thing.__doc__ and not thing.__doc__.startswith(f"{thing.__name__}(")
+
+    assert [name for name in daenkit.__all__ if not is_described(getattr(daenkit, name))] == []
 
 
 def test_the_format_page_names_every_variable():

@@ -31,7 +31,8 @@ class Belief(ABC):
 
     @property
     @abstractmethod
-    def variance(self) -> Vector: ...
+    def variance(self) -> Vector:
+        """The variance of each variable."""
 
     @abstractmethod
     def predict(self, operator: Operator) -> tuple[Vector, Vector]:

@@ -72,6 +72,7 @@ class Problem:
 
     @cached_property
     def grid(self) -> Grid:
+        """The grid of the state that the filter estimates."""
         return self.model.grid
 
     @cached_property
@@ -116,6 +117,7 @@ class Problem:
 
     @cached_property
     def basis(self) -> Basis:
+        """The fixed basis in which a reduced filter works."""
         return self.state_basis
 
     def model_error(self, beta: float | None, steps: int) -> Covariance:

@@ -92,7 +92,7 @@ class Covariance(ABC):
 
 @dataclass(eq=False)
 class Diagonal(Covariance):
-    """Independent variables."""
+    """The covariance of independent variables, held as their `variances`."""
 
     variances: Vector
 
@@ -188,7 +188,7 @@ class Dense(Covariance):
 
 @dataclass(eq=False)
 class LowRank(Covariance):
-    """F' F, for a `factor` F of few rows."""
+    """The covariance F' F, held as its `factor` F, which has few rows."""
 
     factor: Matrix
 

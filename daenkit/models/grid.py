@@ -29,10 +29,12 @@ class Grid:
 
     @classmethod
     def ring(cls, size: int) -> "Grid":
+        """One axis of `size` points, which wraps round."""
         return cls((size,), (True,))
 
     @classmethod
     def unstructured(cls, size: int) -> "Grid":
+        """For `size` variables between which distances mean nothing."""
         return cls((size,), (False,), spatial=False)
 
     @cached_property
@@ -74,6 +76,7 @@ class Grid:
 
     @cached_property
     def state_size(self) -> int:
+        """The number of variables in a state, with those off the grid."""
         return self.field_size + self.extras
 
     def positions(self, indices: Array) -> Matrix:

@@ -13,7 +13,7 @@ from daenkit.models.model import Model
 
 
 class Linear(Model):
-    """A matrix. The default damps, smooths and shifts a field round a ring."""
+    """The model x <- M x. The default matrix damps, smooths and shifts a field round a ring."""
 
     name = "linear"
     linear = True

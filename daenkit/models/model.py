@@ -95,7 +95,8 @@ class Model(Component, ABC):
 
     @property
     @abstractmethod
-    def grid(self) -> Grid: ...
+    def grid(self) -> Grid:
+        """How the variables of a state are laid out in space."""
 
     @abstractmethod
     def advance(self, states: Matrix, time: float, steps: int) -> Matrix:

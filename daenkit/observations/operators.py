@@ -17,16 +17,18 @@ log = logging.getLogger(__name__)
 
 
 class Operator(ABC):
-    """An observation operator H."""
+    """An observation operator H, which gives the values that would be observed of a state."""
 
     indices: Array
     """For each observation, the state variable at or nearest its place."""
 
     @abstractmethod
-    def __call__(self, states: Array) -> Array: ...
+    def __call__(self, states: Array) -> Array:
+        """The observed values of one state, or of each row of `states`."""
 
     @property
     def size(self) -> int:
+        """The number of observations."""
         return len(self.indices)
 
     def linearised(self, state: Vector) -> "LinearOperator":
@@ -93,7 +95,7 @@ class WeightedSums(LinearOperator):
 
 
 class Selection(LinearOperator):
-    """Each observation is one variable."""
+    """The operator under which each observation is one variable of the state."""
 
     def __init__(self, indices: Array, state_size: int) -> None:
         self.indices = np.asarray(indices, dtype=np.int64)

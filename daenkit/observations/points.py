@@ -29,7 +29,7 @@ class RegularNetwork(Network):
 
 
 class RandomNetwork(Network):
-    """Distinct variables, drawn once a twin."""
+    """Observes distinct variables, which are drawn at random once a twin."""
 
     name = "random"
 
@@ -54,7 +54,7 @@ class RandomNetwork(Network):
 
 
 class IndexNetwork(Network):
-    """The listed variables."""
+    """Observes the variables whose indices are listed."""
 
     name = "indices"
 

@@ -38,8 +38,11 @@ class Result:
     """One result file. Its settings and per-repeat figures are in memory; the rest is on demand."""
 
     path: Path
+    """The HDF5 file."""
     config: dict[str, Any] = field(repr=False)
+    """The settings that affect the result, by section."""
     status: list[str]
+    """For each repeat: ok, blew_up, diverged, overconfident or unscored."""
     variables: frozenset[str] = field(repr=False)
     """The names of its numerical variables, and `status`."""
     per_repeat: dict[str, Vector] = field(repr=False)
@@ -76,6 +79,7 @@ class Result:
 
     @property
     def attributes(self) -> dict[str, Any]:
+        """The root attributes of the file."""
         with _opened(self.path) as file:
             return dict(Attributes(file.attrs))
 

@@ -11,7 +11,7 @@ from daenkit.observations.observation import Observation
 
 
 class ReducedRTS(BackwardSmoother, ReducedEKF):
-    """It keeps r states a cycle. At r = d it is the RTS smoother."""
+    """The RTS smoother within a subspace. It keeps r states a cycle, and at r = d it is exact."""
 
     name = "reduced_rts"
 

@@ -41,7 +41,7 @@ class Basis:
 
 
 class Subspace(Component, ABC):
-    """A way to find a basis before the filter starts."""
+    """A way to find the fixed basis of a reduced filter, before that filter starts."""
 
     group = "subspace"
 

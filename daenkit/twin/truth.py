@@ -49,7 +49,7 @@ class Follower:
 
 
 class Truth(Component):
-    """How the truth comes about."""
+    """Where the truth of a twin comes from: its start, its noise and its model, or a file."""
 
     group = "truth"
 

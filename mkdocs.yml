@@ -4,7 +4,7 @@ strict: true
 use_directory_urls: false  # So that the built pages can be opened as files.
 
 nav:
-  - index.md
+  - Home: index.md
   - Tutorial: tutorial.md
   - How-to:
       - choosing.md
@@ -68,6 +68,7 @@ markdown_extensions:
   - pymdownx.superfences
   - toc:
       permalink: true
+      toc_depth: 3
 
 hooks:
   - scripts/mkdocs_hooks/equations.py
@@ -85,6 +86,7 @@ plugins:
             heading_level: 3
             members_order: source
             separate_signature: true
+            show_attribute_values: false
             show_root_full_path: false
             show_root_heading: true
             show_signature_annotations: true

@@ -16,10 +16,11 @@ from daenkit.config.catalogue import GROUPS, description, options
 from daenkit.papers.paper import markdown_table
 
 _MARKER = re.compile(r"^<!-- exports: (.*) -->$", re.M)
+_NAMES = sorted(set(dir(daenkit)) - {"__version__"}, key=str.lower)
 
 
 def on_page_markdown(markdown: str, **_: Any) -> str:
-    waiting = {name: getattr(daenkit, name) for name in sorted(daenkit.__all__, key=str.lower)}
+    waiting = {name: getattr(daenkit, name) for name in _NAMES}
 
     def entries(marker: re.Match[str]) -> str:
         parts = []
@@ -50,7 +51,7 @@ def _block(path: str, **settings: Any) -> str:
 
 def _only_fills_in_an_interface(cls: type) -> bool:
     """Whether the methods of `cls` are described in the entry of an exported base class."""
-    is_derived = any(base.__name__ in daenkit.__all__ for base in cls.__mro__[1:])
+    is_derived = any(base.__name__ in _NAMES for base in cls.__mro__[1:])
     return is_derived and not inspect.isabstract(cls)
 
 

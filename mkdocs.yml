@@ -25,6 +25,7 @@ nav:
       - methods/inversions.md
       - methods/reduced.md
       - methods/subspaces.md
+      - methods/learned.md
       - methods/hybrids.md
       - methods/krylov.md
       - methods/spectral.md

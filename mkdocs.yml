@@ -74,7 +74,6 @@ markdown_extensions:
 hooks:
   - scripts/mkdocs_hooks/equations.py
   - scripts/mkdocs_hooks/exports.py
-  - scripts/mkdocs_hooks/repository_files.py
 
 plugins:
   - search

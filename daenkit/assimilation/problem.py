@@ -1,10 +1,9 @@
 """What a filter may know of an experiment. The truth is no part of it."""
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -17,8 +16,8 @@ from daenkit.assimilation.prior import Prior
 from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.base.errors import InputError
 from daenkit.base.kernels import work_clock
-from daenkit.base.machine import share_out
 from daenkit.base.settings import late_value
+from daenkit.base.threads import Threads
 from daenkit.linalg.covariance import Covariance
 from daenkit.models.grid import Grid
 from daenkit.models.model import Model, extra_runs, variables_of
@@ -69,6 +68,15 @@ class Problem:
     """How far adaptive inflation has come. Like `rng`, it is kept in checkpoints."""
     overflow: tuple[Vector, Vector] | None = field(default=None, init=False)
     """The first state of this cycle that the model did not keep finite, before and after."""
+    training_runs: int = field(default=0, init=False)
+    """The model runs that the filter's `start` learns from, even if their fit was cached."""
+    _memo: dict[Hashable, Any] = field(default_factory=dict, init=False)
+
+    def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """`compute()`, kept for this repeat. No checkpoint holds it, so no cycle may affect it."""
+        if key not in self._memo:
+            self._memo[key] = compute()
+        return self._memo[key]
 
     @cached_property
     def grid(self) -> Grid:
@@ -195,8 +203,16 @@ class Problem:
 
     def advance(self, states: Matrix, window: Window) -> Matrix:
         """`Model.advance` over `window`, counted and timed. The result is the caller's own."""
-        parts = self._run(lambda rows: self.model.advance(rows, *window), states, window, _PIECES)
-        advanced = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        if self.threads == 1 or states.size * window.steps < _THREADED_WORK:
+            started = work_clock()
+            advanced = self.model.advance(np.ascontiguousarray(states), *window)
+            self.model_runs += len(states)
+            self.model_seconds += work_clock() - started
+        else:
+            parts = self._run(
+                lambda rows: self.model.advance(rows, *window), states, window, _PIECES
+            )
+            advanced = parts[0] if len(parts) == 1 else np.concatenate(parts)
         self._note_overflow(states, advanced)
         return advanced
 
@@ -219,7 +235,7 @@ class Problem:
         return np.concatenate(parts)
 
     def _note_overflow(self, states: Matrix, advanced: Matrix) -> None:
-        if not np.vdot(advanced, advanced) < 1e200 and self.overflow is None:
+        if not (flat := advanced.ravel()).dot(flat) < 1e200 and self.overflow is None:
             row = np.argmax(np.abs(advanced).max(axis=1))
             self.overflow = states[row].copy(), advanced[row].copy()
 
@@ -231,7 +247,7 @@ class Problem:
         threads = min(self.threads, len(rows), 2 * rows.size * window.steps // _THREADED_WORK)
         if threads > 1 and self.model.threaded:
             split = np.array_split(rows, min(threads * pieces, len(rows)))
-            parts = share_out(work, split, self._pool, threads)
+            parts = self.pool.each(work, split, threads)
         else:
             parts = [work(rows)]
         self.model_runs += len(rows)
@@ -239,5 +255,5 @@ class Problem:
         return parts
 
     @cached_property
-    def _pool(self) -> ThreadPoolExecutor:
-        return ThreadPoolExecutor(self.threads - 1)
+    def pool(self) -> Threads:
+        return Threads(self.threads)

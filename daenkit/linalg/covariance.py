@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from daenkit.base.arrays import Array, Generator, Matrix, Vector
+from daenkit.base.lazy import lazy
+from daenkit.base.normals import scaled_normals
 from daenkit.linalg.dense import (
     add_to_diagonal,
     cholesky,
@@ -16,6 +18,7 @@ from daenkit.linalg.dense import (
     square_root,
 )
 from daenkit.linalg.low_rank_kernels import MOST_ROWS, column_squares, projected_precision
+from daenkit.linalg.products import product
 
 
 class Covariance(ABC):
@@ -130,9 +133,7 @@ class Diagonal(Covariance):
     def sample(self, rng: Generator, count: int) -> Matrix:
         if self.is_zero:
             return np.zeros((count, self.size))
-        draws = rng.standard_normal((count, self.size))
-        draws *= self.deviations
-        return draws
+        return scaled_normals(rng, count, self.deviations)
 
     def subset(self, keep: Array) -> "Diagonal":
         return Diagonal(self.variances[keep])
@@ -155,7 +156,9 @@ class ScaledIdentity(Diagonal):
         return cls(np.full(size, float(variance)))
 
     def inner(self, left: Array, right: Array) -> Array:
-        return np.dot(left, right.T) * self._precisions[0]
+        # NumPy halves the work of a matrix times itself.
+        products = np.dot(left, right.T) if left is right else product(left, right.T)
+        return products * self._precisions[0]
 
 
 @dataclass(eq=False)
@@ -164,7 +167,7 @@ class Dense(Covariance):
 
     matrix: Matrix
 
-    @cached_property
+    @lazy
     def diagonal(self) -> Vector:
         return self.matrix.diagonal().copy()
 
@@ -192,7 +195,7 @@ class LowRank(Covariance):
 
     factor: Matrix
 
-    @cached_property
+    @lazy
     def diagonal(self) -> Vector:
         return column_squares(np.ascontiguousarray(self.factor, float))
 
@@ -225,7 +228,7 @@ class LowRankPlus(Covariance):
     factor: Matrix
     base: Covariance
 
-    @cached_property
+    @lazy
     def diagonal(self) -> Vector:
         return column_squares(np.ascontiguousarray(self.factor, float)) + self.base.diagonal
 

@@ -10,9 +10,11 @@ from daenkit.base.kernels import kernel, summing_kernel
 from daenkit.linalg.covariance import Covariance, Diagonal
 from daenkit.linalg.dense import add_to_diagonal, cholesky, lower_solve
 from daenkit.linalg.factored_update import condition
-from daenkit.linalg.gain import STIFF
+from daenkit.linalg.small_products import times, transposed
 
 LOG_TWO_PI = math.log(2 * math.pi)
+_STIFF = 1e10
+"""The trace of Y Y' up to which a log-density from I + Y Y' is off by under 1e-5."""
 _FEW = 64
 """The order up to which a plain loop factorises faster than a call to LAPACK."""
 
@@ -45,7 +47,7 @@ class Density:
         if len(gram) <= _FEW:
             log_determinant = _factorise(gram)
             self.L = None if math.isnan(log_determinant) else gram
-        elif gram.trace() <= STIFF:
+        elif gram.trace() <= _STIFF:
             self.L = np.ascontiguousarray(cholesky(add_to_diagonal(gram, 1.0)))
             log_determinant = 2 * np.log(self.L.diagonal()).sum()
         if self.L is None:  # The I would be lost in the sum.
@@ -65,31 +67,34 @@ class Density:
         return -0.5 * float(self.constant + square)
 
 
-def log_density_of_members(
-    predicted: Matrix, columns: Array, mean: Vector, d: Vector, noise: Noise
+def log_density_of_rows(
+    rows: Matrix, columns: Array, mean: Vector, scale: float, d: Vector, noise: Noise
 ) -> float:
-    """ln N(d; 0, C + D), for the covariance C of the `columns` of members about their `mean`."""
+    """ln N(d; 0, S'S + D), where S is `scale` times the `columns` of `rows` less `mean`."""
     D = noise.covariance
-    if isinstance(D, Diagonal) and min(len(predicted), len(d)) <= _FEW:
-        value = _of_members(predicted, columns, mean, d, D._weights)
+    if isinstance(D, Diagonal) and min(len(rows), len(d)) <= _FEW:
+        value = _of_rows(rows, columns, mean, scale, d, D._weights)
         if not math.isnan(value):
             return -0.5 * (len(d) * LOG_TWO_PI + noise.log_determinant + value)
-    S = (predicted.take(columns, axis=1) - mean) / math.sqrt(max(len(predicted) - 1, 1))
-    return Density(S, noise).log_at(d)
+    return Density(scale * (rows.take(columns, axis=1) - mean), noise).log_at(d)
 
 
 @kernel
-def _of_members(members: Matrix, columns: Array, mean: Vector, d: Vector, weights: Vector) -> float:
+def _of_rows(
+    rows: Matrix, columns: Array, mean: Vector, scale: float, d: Vector, weights: Vector
+) -> float:
     """The log-determinant plus the square, in one call. NaN if the sum is stiff."""
-    N, m = len(members), len(columns)
-    Y, z, scales = np.empty((N, m)), d * weights, weights / math.sqrt(max(N - 1, 1))
+    N, m = len(rows), len(columns)
+    Y, z, scales = np.empty((N, m)), np.empty(m), np.empty(m)
+    for j in range(m):
+        z[j], scales[j] = d[j] * weights[j], scale * weights[j]
     for i in range(N):
         for j in range(m):
-            Y[i, j] = (members[i, columns[j]] - mean[j]) * scales[j]
+            Y[i, j] = (rows[i, np.uint64(columns[j])] - mean[j]) * scales[j]
     if m <= N:
-        L = np.dot(Y.T, Y)
+        L = times(transposed(Y), Y)
         return _factorise(L) + _solved_square(L, z)
-    L = np.dot(Y, Y.T)
+    L = times(Y, transposed(Y))
     return _factorise(L) + np.dot(z, z) - _solved_square(L, np.dot(Y, z))
 
 
@@ -99,7 +104,7 @@ def _factorise(gram: Matrix) -> float:
     trace = log_determinant = 0.0
     for i in range(len(gram)):
         trace += gram[i, i]
-    if not trace <= STIFF:
+    if not trace <= _STIFF:
         return math.nan
     for j in range(len(gram)):
         pivot = 1 + gram[j, j]

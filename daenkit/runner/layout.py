@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from daenkit.assimilation.particles import weights_of
+from daenkit.assimilation.problem import Problem
 from daenkit.base.machine import in_units
 from daenkit.base.running_code import OWN_CODE
 from daenkit.base.settings import late_value
@@ -59,8 +60,13 @@ _BLOCK = 1 << 16
 
 def create_draft(experiment: Experiment, basis: Basis | None, path: Path) -> Draft:
     """Lay out the result file and fill in all that is known before the first cycle."""
-    variables, sizes = _streamed(experiment, basis)
+    problem = experiment.problem()
+    if basis:
+        problem.state_basis = basis
+    variables, sizes = _streamed(experiment, problem)
     constants = _constants(experiment, basis, "ensemble" in variables)
+    if problem.training_runs:
+        constants["training_runs"] = np.asarray(problem.training_runs)
     for name, values in constants.items():
         variables[name] = VARIABLES.get(name) or subspace_parameter(name, values.ndim)
         sizes.update(zip(variables[name].dimensions, values.shape, strict=True))
@@ -86,11 +92,8 @@ def labels_of(experiment: Experiment) -> dict[str, list[str]]:
 
 
 def _streamed(
-    experiment: Experiment, basis: Basis | None
+    experiment: Experiment, problem: Problem
 ) -> tuple[dict[str, Variable], dict[str, int]]:
-    problem = experiment.problem()
-    if basis:
-        problem.state_basis = basis
     start = experiment.filter.start(problem)
     sizes = {
         "repeat": experiment.repeats,
@@ -166,7 +169,9 @@ def true_parameters(experiment: Experiment) -> list[float]:
     ]
 
 
-def attributes_of(experiment: Experiment, command: str, reasons: list[str]) -> dict[str, Any]:
+def attributes_of(
+    experiment: Experiment, name: str, command: str, reasons: list[str]
+) -> dict[str, Any]:
     grid, variables = experiment.model.grid, variables_of(experiment.model)
     libraries = [name for name in ("numpy", "scipy", "numba", "h5py") if name in sys.modules]
     return {
@@ -175,7 +180,7 @@ def attributes_of(experiment: Experiment, command: str, reasons: list[str]) -> d
         "daenkit_code": OWN_CODE,
         "config": json.dumps(to_config(experiment)),
         "status_reasons": json.dumps(reasons),
-        "file_name": experiment.file_name,
+        "file_name": name,
         "command": command.encode(errors="replace").decode(),
         "python_version": platform.python_version(),
         **{f"{name}_version": sys.modules[name].__version__ for name in libraries},

@@ -12,6 +12,7 @@ import numpy as np
 from daenkit.base.errors import IncompatibleError, InputError
 from daenkit.base.machine import usable_cores
 from daenkit.base.settings import late_value
+from daenkit.base.workers import kept_workers
 from daenkit.reports.comparison import Comparison
 from daenkit.reports.ranking import loss
 from daenkit.reports.replicates import Pool
@@ -20,13 +21,12 @@ from daenkit.reports.steady_scores import Stretch, traces
 from daenkit.results.reader import Result
 from daenkit.runner.job import make_folder
 from daenkit.sweeps.criteria import score_by
-from daenkit.sweeps.effort import Effort, Schedule, in_words, schedule, twin_seconds
+from daenkit.sweeps.effort import Effort, Schedule, cost_of, in_words, schedule
 from daenkit.sweeps.entrants import Entrant, enter, example_of
 from daenkit.sweeps.plan import Plan
 from daenkit.sweeps.search import Point, Search
 from daenkit.sweeps.searching import Quest, Run, one_warning_of_a_kind, run_quests
 from daenkit.sweeps.sweep import resumable
-from daenkit.sweeps.workers import kept_workers
 from daenkit.twin.experiment import Experiment
 
 log = logging.getLogger(__name__)
@@ -154,7 +154,7 @@ def _timetable(
     with one_warning_of_a_kind():
         for entrant in entrants:
             try:
-                costs[entrant] = twin_seconds(entrant, folder / "timing")
+                costs[entrant] = cost_of(entrant, folder / "timing")
             except IncompatibleError as error:
                 if entrant.name == "free":  # It asks nothing, so the task itself is at fault.
                     raise

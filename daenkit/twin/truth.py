@@ -82,7 +82,7 @@ def _spun_up(nature: Model, model: Model, rng: Generator) -> Vector:
 
 
 class Truth(Component):
-    """How the truth comes about."""
+    """Where the truth of a twin comes from: its start, its noise and its model, or a file."""
 
     group = "truth"
 

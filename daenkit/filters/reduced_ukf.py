@@ -23,7 +23,9 @@ class ReducedUKF(ReducedFilter):
     name = "reduced_ukf"
 
     kappa: float = setting(
-        1.0, "Sigma points lie sqrt(r + kappa) deviations out; the centre weighs kappa.", at_least=0
+        1.0,
+        "Sigma points lie sqrt(r + kappa) deviations out; the centre weighs kappa / (r + kappa).",
+        at_least=0,
     )
 
     def _obstacle_to_residual(self, problem: Problem) -> str | None:

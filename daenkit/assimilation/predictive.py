@@ -40,7 +40,7 @@ class Predictive:
         self._problem, self._errors = problem, Distribution.of(problem.given_network)
         self._may_factorise, self._is_gaussian = method.inverts_errors, self._errors.is_gaussian
         # By such a filter's own account, its members' covariances between places are noise.
-        self._is_local = bool(getattr(method, "in_two_stages", getattr(method, "cutoff", None)))
+        self._is_local = any(getattr(method, name, None) for name in ("cutoff", "in_two_stages"))
         self._last: dict[str, tuple[Any, ...]] = {}
 
     def log_likelihood(

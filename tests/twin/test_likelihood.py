@@ -127,3 +127,15 @@ def test_a_filter_keeps_its_own_trace_of_that_name(tmp_path):
             return dk.Gaussian(belief.mean, belief.covariance, None, {"log_likelihood": 7.0})
 
     assert (dk.run(linear_twin(Own()), tmp_path)["log_likelihood"] == 7).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["enkf", "eakf", "rhf", "letkf", "hybrid", "oi"])
+def test_every_filter_with_a_cutoff_takes_the_observations_one_at_a_time(name, tmp_path):
+    experiment = configured(f"model=lorenz96 filter={name} filter.cutoff=6 N_ens=5 cycles=1")
+    (cycle,) = dk.assimilate(experiment)
+    observation = cycle.datum.observation
+    mean, variance = cycle.forecast.predict(observation.operator)
+    each = stats.norm(mean, np.sqrt(variance + observation.error.diagonal))
+    found = dk.run(experiment, tmp_path)["log_likelihood"].item()
+    assert found == pytest.approx(each.logpdf(observation.values).sum())

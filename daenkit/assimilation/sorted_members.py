@@ -17,7 +17,8 @@ _MOST_MEMBERS = 400
 def crps_of_members(members: Matrix, truth: Vector) -> tuple[float, float]:
     """`ensemble_crps` of the first variables of `members` (member, state)."""
     if len(members) <= (_MOST_MEMBERS if 2 * len(truth) > _WIDTH else 40):
-        return _crps(members, np.ascontiguousarray(truth, float), _network(len(members)))
+        members, truth = np.ascontiguousarray(members, float), np.ascontiguousarray(truth, float)
+        return _crps(members, truth, _network(len(members)))
     ordered = members.T[: len(truth)].copy()
     ordered.sort()
     return ensemble_crps(ordered, truth)

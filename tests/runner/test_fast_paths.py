@@ -58,6 +58,13 @@ def test_the_sorting_network_gives_the_crps_of_the_double_sum(N, size, unscored)
     assert crps_of_members(members, true) == pytest.approx(expected, abs=1e-12)
 
 
+def test_the_sorting_network_takes_members_in_any_layout():
+    members = np.random.default_rng(0).normal(size=(6, 80)).astype(np.float32)
+    for odd in (members, np.asfortranarray(members, float), members.astype(float)[:, ::2]):
+        plain = np.ascontiguousarray(odd, float)
+        assert crps_of_members(odd, np.zeros(40)) == crps_of_members(plain, np.zeros(40))
+
+
 @pytest.mark.parametrize("shape", [(100, 50, 1600), (7, 301, 5003), (101, 1600, 50)])
 def test_a_product_in_blocks_has_the_same_bits_on_any_threads(shape):
     rng = np.random.default_rng(0)

@@ -30,6 +30,8 @@ from daenkit.twin.status import LOST_INNOVATION_RATIO
 log = logging.getLogger(__name__)
 
 LEAST_FRESH_TWINS = 3
+_SET_THE_SCORE = ("obs.path", "truth.*", "model.path", "model.train", "cycles", "burn_in")
+"""Where the observations and the truth both come from files."""
 _SET_THE_TASK = ("model", "model.*", "K", "obs", "obs.*", "truth.*", "cycles", "burn_in")
 TRIALS_PER_INTERVAL = 25
 
@@ -48,8 +50,10 @@ def tune(
     `tell` is given the account of each sweep.
     """
     truths, is_noisy, withholds, smooths, score = [], False, True, True, ""
+    is_measured = False
     for job in plan.jobs:
         experiment = from_config(job.config)
+        is_measured |= experiment.obs.measured
         score = score_by(by, experiment) if by else ""
         truths.append(experiment.has_truth)
         is_noisy |= experiment.has_truth and experiment.truth.noise_added > 0
@@ -57,13 +61,14 @@ def tune(
         smooths &= isinstance(experiment.filter, Smoother) and "filter.lag" in job.swept
     score = score or "rmse_smoothed" * (smooths and all(truths) and "filter.lag" not in each)
     score = score or ("rmse" if all(truths) else "withheld_rms" if withholds else "innovation_rms")
-    task = _SET_THE_TASK * any(truths) + ("model_error", "model_error.*") * is_noisy
     is_twin = any(truths) and any(job.config["obs"]["name"] != "file" for job in plan.jobs)
+    task: tuple[str, ...] = _SET_THE_TASK if is_twin else _SET_THE_SCORE * any(truths)
+    task += ("model_error", "model_error.*") * is_noisy
     _check_keys(plan, each, task, score, is_twin)
     is_search = any(variant.intervals for variant in plan.variants)
     if trials and not is_search:
         log.warning("--trials has no effect: no key is given as interval(low,high).")
-    if score == "log_likelihood" and not all(truths) and experiment.first_scored > 10:
+    if score == "log_likelihood" and is_measured and experiment.first_scored > 10:
         log.info(
             "the likelihood leaves out the first %d of %d cycles. A lower burn_in uses more data.",
             *(experiment.first_scored, experiment.cycles),
@@ -77,12 +82,13 @@ def tune(
         _warn(contest, score)
     if report.failed:
         log.warning("the jobs that failed took no part in the choice.")
-    if not all(truths):
+    if is_measured:
         log.info("real observations have no fresh seeds: the score is that of the same data.")
     winners = [contest.winner for contest in found]
     seed = 1 + max(job.config["seed"] for job in plan.jobs)
     jobs = [
-        _fresh_job(w, seed, fresh) if w and all(truths) and fresh != 0 else None for w in winners
+        _fresh_job(w, seed, fresh) if w and not is_measured and fresh != 0 else None
+        for w in winners
     ]
     results = _run_fresh(plan, [job for job in jobs if job], report.folder, run, tell)
     choices = [

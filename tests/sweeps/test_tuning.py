@@ -65,6 +65,16 @@ def test_real_observations_are_tuned_by_innovations_with_no_fresh_score(cli, tmp
     assert status == 2 and "needs a truth" in err
 
 
+@pytest.mark.slow
+def test_real_observations_beside_a_truth_have_no_fresh_score_either(cli, tmp_path):
+    (tmp_path / "y.csv").write_text("time,value\n1,0.5\n2,0.7\n3,0.1\n4,0.2\n")
+    (tmp_path / "x.csv").write_text("time,x\n1,0.4\n2,0.6\n3,0.3\n4,0.2\n")
+    line = "model=linear model.matrix=[[1]] filter=kf obs=file obs.path=y.csv truth.path=x.csv"
+    status, out, err = cli(f"tune {line} obs.sigma=0.1,1 workers=1")
+    assert status == 0 and "picked on  rmse" in out and "fresh" not in out
+    assert "no fresh seeds" in err and "changes the twin" not in err
+
+
 def test_nothing_is_chosen_when_everything_blows_up(cli):
     status, out, err = cli(f"tune {SMALL} filter.inflation=30,40 out=out")
     assert status == 1 and "best" not in out and "blew up" in err

@@ -141,7 +141,7 @@ def _variant(
         return Job(to_config(experiment), experiment.file_name, listed | values)
 
     typed = frozenset(flatten(plain))
-    return Variant(listed, suited(intervals, job_at), typed, job_at)
+    return Variant(listed, suited(intervals, job_at), typed, typed | composition.user_keys, job_at)
 
 
 def _asks_for_hydra(composition: Composition) -> bool:

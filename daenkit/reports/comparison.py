@@ -7,8 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from daenkit.reports.standings import LEVEL, Design, Standing
+import numpy as np
+
+from daenkit.reports.standings import FEWEST_PAIRS, LEVEL, Design, Standing
 from daenkit.reports.steady_scores import SETTLED
+from daenkit.results.reader import Result
 
 
 @dataclass(frozen=True)
@@ -70,9 +73,25 @@ class Comparison:
             f"The spin-up is the cycles until the error first comes within {SETTLED - 1:.0%} of "
             "its steady value.",
         ]
+        if (pairs := max(np.isfinite(row.samples).sum() for row in self.standings)) < FEWEST_PAIRS:
+            sentences.append(
+                f"The test needs {FEWEST_PAIRS} {'twins' if design.is_twin else 'blocks'} with a "
+                f"score and has {pairs}, so these ties say nothing."
+            )
         if "rmse" not in self.standings[0].finalist.result:
             sentences.append(
                 "Without a truth, spread/error is the misfits' expected size over their own."
+            )
+        results = [row.finalist.result for row in self.standings]
+        if design.score == "innovation_rms" and "rejected_innovation" in results[0]:
+            sentences.append(
+                "The score counts the values that obs.reject dropped, but for as many as every "
+                "method dropped, so it can exceed the innovation_rms that a command prints."
+            )
+        if design.score == "log_likelihood" and len(set(map(_is_local, results))) > 1:
+            sentences.append(
+                "The likelihood of a filter with a cutoff, and of spectral_enkf, takes the "
+                "observations one at a time, and so gets no credit for their correlations."
             )
         if self._shares_a_truth:
             sentences.append(
@@ -91,6 +110,12 @@ class Comparison:
         figures = self.standings[0].finalist.result.per_repeat
         references = list(figures.get("mean_rmse_reference", ()))
         return len(set(references)) < len(references)
+
+
+def _is_local(result: Result) -> bool:
+    return (
+        bool(result.settings.get("filter.cutoff")) or result.settings["filter"] == "spectral_enkf"
+    )
 
 
 def comparison_text(comparison: Comparison) -> str:
@@ -130,8 +155,9 @@ def _record(row: Standing) -> dict[str, Any]:
 
 
 def _number(value: float, form: str) -> str:
-    return (
-        format(value, form if abs(value) < 1e6 else ".2g").removesuffix(".")
-        if math.isfinite(value)
-        else "-"
-    )
+    if not math.isfinite(value):
+        return "-"
+    if abs(value) >= 1e6:
+        return f"{value:.2g}"
+    text = format(value, form)
+    return f"{float(text):.0f}" if "e+" in text else text.removesuffix(".")

@@ -20,7 +20,6 @@ from daenkit.reports.figure import (
     score_name,
 )
 from daenkit.reports.standings import Standing
-from daenkit.reports.steady_scores import trace
 
 
 def cost_chart(comparison: Comparison) -> Figure:
@@ -36,8 +35,9 @@ def cost_chart(comparison: Comparison) -> Figure:
             if row.faults["diverged"] or row.faults["blew_up"]:
                 axes.plot(x, score, **RING | {"ms": 13})
         _draw_front(axes, rows, cost)
-    scores = np.array([row.figures["score"] for row in rows])
-    scale_errors(runs, scores, _ceiling(comparison))
+    scale_errors(
+        runs, np.array([end for row in rows for end in _extent(row)]), _ceiling(comparison)
+    )
     most = max([row.figures["model_runs_per_cycle"] for row in rows], default=1)
     runs.set_xscale("symlog", linthresh=1, linscale=0.4)
     ticks = [0, *(k * 10**n for n in range(7) for k in (1, 3) if k * 10**n <= 1.5 * most + 1)]
@@ -49,7 +49,7 @@ def cost_chart(comparison: Comparison) -> Figure:
     plain_ticks(times.xaxis)
     handles, labels = runs.get_legend_handles_labels()
     if any(row.faults["diverged"] or row.faults["blew_up"] for row in rows):
-        handles, labels = [*handles, *runs.plot([], [], **RING)], [*labels, "lost the truth"]
+        handles, labels = [*handles, *runs.plot([], [], **RING)], [*labels, "diverged or blew up"]
     figure.legend(handles, labels, loc="outside right center", frameon=False, fontsize=8)
     return figure
 
@@ -62,7 +62,7 @@ def spin_up_chart(comparison: Comparison) -> Figure:
     width, shown = max(end // 40, 1), []
     for number, row in enumerate(rows):
         with warnings.catch_warnings(action="ignore"):  # Some cycles have no value at all.
-            values = np.nanmedian(trace(row.finalist.result, design.error).running(width), axis=0)
+            values = np.nanmedian(row.error.running(width), axis=0)
         look = {"marker": _marker(number), "color": _colour(number), "ms": 4, "lw": 1}
         cycles = np.arange(len(values)) + (width + 1) / 2
         axes.plot(cycles, values, markevery=max(end // 10, 1), label=_label(row), **look)
@@ -85,9 +85,17 @@ def _draw_front(axes: Axes, rows: list[Standing], cost: str) -> None:
     axes.step(costs, scores, where="post", color="0.75", lw=1, zorder=0)
 
 
+def _extent(row: Standing) -> tuple[float, ...]:
+    """Its interval, but no more of it than would flatten the other methods."""
+    score, low, high = (row.figures[name] for name in ("score", "score_low", "score_high"))
+    return score, max(low, score - abs(score) / 2), min(high, score + abs(score))
+
+
 def _ceiling(comparison: Comparison) -> float:
     """A method that is on its way to blowing up would flatten all others."""
-    return 1e3 * abs(comparison.standings[0].figures["score"])
+    size = abs(comparison.standings[0].figures["score"])
+    # A logarithm may be near 0 by chance of the units.
+    return 1e3 * (max(size, 1.0) if comparison.design.score == "log_likelihood" else size)
 
 
 def _label(row: Standing) -> str:

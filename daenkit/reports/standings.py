@@ -53,13 +53,15 @@ class Standing:
     finalist: Finalist
     design: Design
     trace: Trace
+    error: Trace
+    """That of `design.error`."""
     place: int = 0
     is_tied: bool = False
     figures: dict[str, float] = field(init=False)
 
     def __post_init__(self) -> None:
         design, result = self.design, self.finalist.result
-        score, error = self._mean(self.trace), trace(result, design.error)
+        score, error = self._mean(self.trace), self.error
         burn_in = [Stretch(each.repeat, 0, design.burn_in) for each in design.steady]
         half, pool, cycles = self._half_width, Pool([result]), result.config["cycles"]
         rmse = trace(result, "rmse") if "rmse" in result else None
@@ -104,7 +106,7 @@ class Standing:
     @property
     def is_falling(self) -> bool:
         """Whether the error is still spinning up within the scored cycles."""
-        error, steady = trace(self.finalist.result, self.design.error), self.design.steady
+        error, steady = self.error, self.design.steady
         early = [Stretch(repeat, first, (first + end) // 2) for repeat, first, end in steady]
         late = [Stretch(repeat, (first + end) // 2, end) for repeat, first, end in steady]
         before, after = error.each(early), error.each(late)
@@ -143,16 +145,25 @@ class Standing:
 
 def standings(finalists: Sequence[Finalist], design: Design) -> list[Standing]:
     """Best first. A method shares the place of the last leader unless it differs from that one."""
-    found = traces([finalist.result for finalist in finalists], design.score)
-    rows = [Standing(each, design, trace) for each, trace in zip(finalists, found, strict=True)]
+    results = [finalist.result for finalist in finalists]
+    parts = zip(
+        finalists, traces(results, design.score), traces(results, design.error), strict=True
+    )
+    rows = [Standing(each, design, score, error) for each, score, error in parts]
     rows.sort(key=lambda row: row.order)
     leader = None
     for place, row in enumerate(rows, 1):
-        if leader is None or differ(*(loss(r.samples, design.score) for r in (leader, row))):
+        if leader is None or _is_behind(row, leader):
             leader, row.place = row, place
         else:
             row.place, row.is_tied, leader.is_tied = leader.place, True, True
     return rows
+
+
+def _is_behind(row: Standing, leader: Standing) -> bool:
+    if row.faults["blew_up"] and not leader.faults["blew_up"]:
+        return True
+    return differ(*(loss(each.samples, row.design.score) for each in (leader, row)))
 
 
 def differ(first: Vector, second: Vector) -> bool:

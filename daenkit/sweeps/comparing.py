@@ -24,6 +24,7 @@ from daenkit.sweeps.criteria import score_by
 from daenkit.sweeps.effort import Effort, Schedule, cost_of, in_words, schedule
 from daenkit.sweeps.entrants import Entrant, enter, example_of
 from daenkit.sweeps.plan import Plan
+from daenkit.sweeps.record_split import split_record
 from daenkit.sweeps.search import Point, Search
 from daenkit.sweeps.searching import Quest, Run, one_warning_of_a_kind, run_quests
 from daenkit.sweeps.sweep import resumable
@@ -31,8 +32,6 @@ from daenkit.twin.experiment import Experiment
 
 log = logging.getLogger(__name__)
 
-_BLOCKS = 10
-"""Into which the scored part of a real record is cut, in place of twins."""
 _LEAN = {"save.fields": False}
 _NONE_AT_THE_LOW_END = ("beta", "filter.inflation")
 
@@ -51,53 +50,52 @@ class Options(NamedTuple):
 
 def compare(plan: Plan, options: Options, run: Run) -> Comparison:
     """`plan` has a variant for each method. Results go into `tuning` and `fresh` in its folder."""
-    example, typed = example_of(plan.variants), plan.variants[0].typed
+    example, given = example_of(plan.variants), plan.variants[0].given
     score, is_twin = _score(options.by, example), not example.obs.measured
     burn_in = example.first_scored
-    if "burn_in" not in typed:
+    if "burn_in" not in given:
         burn_in = (
             max(burn_in, example.cycles // 2) if is_twin else min(burn_in, example.cycles // 5)
         )
-    _design(example, score, burn_in, Effort(1, 1, 1))
-    lean = {key: value for key, value in _LEAN.items() if key not in typed}
+    split = None if is_twin else split_record(example, score, burn_in)
+    lean = {key: value for key, value in _LEAN.items() if key not in plan.variants[0].typed}
     entrants, left_out = enter(plan.variants, options.is_named, lean | {"burn_in": burn_in})
     folder = make_folder(plan.launch.out)
     with resumable(plan, folder), kept_workers():
         timetable = _timetable(plan, entrants, example, options, folder, left_out)
         effort = timetable.effort
-        design = _design(example, score, burn_in, effort)
+        design = _design(example, score, burn_in, effort, split)
         quests = {entrant: _quest(entrant, effort) for entrant in timetable.entrants}
-        tuned = [quest for entrant, quest in quests.items() if entrant.intervals or not is_twin]
+        tuned = [quest for entrant, quest in quests.items() if entrant.intervals]
 
         def scores(pools: list[Pool]) -> list[float]:
             return _tuning_scores(pools, design)
 
         report = run_quests(_within(plan, folder / "tuning"), tuned, scores, run)
         failed = list(report.failed)
-        winners: dict[Entrant, tuple[Point, Result | None]] = {}
+        winners: dict[Entrant, Point] = {}
         for entrant, quest in quests.items():
             found = quest.scores(scores)
             if quest not in tuned:
-                winners[entrant] = {}, None
-            elif math.isfinite(min(found)) and (pool := quest.pools[k := int(np.argmin(found))]):
-                winners[entrant] = quest.search.points[k], pool.results[0]
+                winners[entrant] = {}
+            elif math.isfinite(min(found)):
+                winners[entrant] = quest.search.points[int(np.argmin(found))]
             else:
                 cause = "blew up" if any(quest.pools) else "could not run"
                 left_out.append(f"{entrant.label}: it {cause} in every trial.")
         last: Point = {"seed": example.seed + 1, "repeats": effort.fresh_twins}
-        last = last if is_twin else {"burn_in": design.steady[0].first}
-        results = {entrant: result for entrant, (_, result) in winners.items()}
-        if is_twin:
-            jobs = {entrant: entrant.job(best | last) for entrant, (best, _) in winners.items()}
-            fresh = dataclasses.replace(_within(plan, folder / "fresh"), jobs=[*jobs.values()])
-            report = run(fresh)
-            failed += report.failed
-            left_out += [f"{label}: {reason}" for label, reason in report.skipped]
-            by_name = {job.file_name: result for job, result in report.results}
-            results = {entrant: by_name.get(job.file_name) for entrant, job in jobs.items()}
+        if not is_twin:  # Run once more, so that its means and status are of the scored part.
+            last = {"burn_in": design.steady[0].first} | (
+                {"repeats": 1} if example.repeats > 1 else {}
+            )
+        jobs = {entrant: entrant.job(best | last) for entrant, best in winners.items()}
+        report = run(dataclasses.replace(_within(plan, folder / "fresh"), jobs=[*jobs.values()]))
+    failed += report.failed
+    left_out += [f"{label}: {reason}" for label, reason in report.skipped]
+    results = {job.file_name: result for job, result in report.results}
     finalists = []
-    for entrant, (best, _) in winners.items():
-        if result := results[entrant]:
+    for entrant, best in winners.items():
+        if result := results.get(jobs[entrant].file_name):
             base = {key: value for key, value in entrant.base.items() if key not in lean}
             values = {"filter": entrant.name} | entrant.listed | base | best | last
             trials, edges = len(quests[entrant].pools) * bool(best), _edges(entrant, best, example)
@@ -120,24 +118,22 @@ def _score(by: str | None, example: Experiment) -> str:
     return score_by(by, example)
 
 
-def _design(example: Experiment, score: str, burn_in: int, effort: Effort) -> Design:
+def _design(
+    example: Experiment,
+    score: str,
+    burn_in: int,
+    effort: Effort,
+    split: tuple[Stretch, list[Stretch]] | None,
+) -> Design:
     """A filter sees no later data, so the end of a record is as fresh as a new twin."""
     cycles, error = example.cycles, score
     if score == "log_likelihood":
         error = "rmse" if example.has_truth else "innovation_rms"
-    if not example.obs.measured:
+    if split is None:
         tuning, steady = ([Stretch(k, burn_in, cycles) for k in range(n)] for n in effort[1:])
         return Design(score, error, burn_in, tuning, steady, steady, True)
-    if cycles - burn_in < 2 * _BLOCKS:
-        raise InputError(
-            f"{example.obs} has {cycles - burn_in} times after the burn-in, too few to tune on "
-            f"some and score on others. Give {2 * _BLOCKS} or more, or use `daenkit tune`."
-        )
-    middle = (burn_in + cycles) // 2
-    ends = np.linspace(middle, cycles, _BLOCKS + 1).round().astype(int).tolist()
-    blocks = [Stretch(0, first, end) for first, end in zip(ends, ends[1:], strict=False)]
-    tuning, steady = [Stretch(0, burn_in, middle)], [Stretch(0, middle, cycles)]
-    return Design(score, error, burn_in, tuning, steady, blocks, False)
+    first, blocks = split
+    return Design(score, error, burn_in, [first], [Stretch(0, first.end, cycles)], blocks, False)
 
 
 def _timetable(
@@ -159,12 +155,12 @@ def _timetable(
                 if entrant.name == "free":  # It asks nothing, so the task itself is at fault.
                     raise
                 left_out.append(f"{entrant.label}: {error}")
-    repeats = example.repeats if "repeats" in plan.variants[0].typed else None
+    repeats = example.repeats if "repeats" in plan.variants[0].given else None
     given: dict[str, Any] = {"tuning_twins": repeats, "fresh_twins": options.fresh}
     if example.obs.measured:
         if any(given.values()):
             log.warning("repeats and --fresh have no effect: real observations have no twins.")
-        given = {"tuning_twins": 1, "fresh_twins": 0}
+        given = {"tuning_twins": 1, "fresh_twins": 1}
     elif options.fresh and options.fresh < FEWEST_PAIRS:
         log.warning("with under %d fresh twins, the test calls every pair a tie.", FEWEST_PAIRS)
     fixed = {key: n for key, n in (given | {"trials": options.trials}).items() if n is not None}
@@ -192,11 +188,19 @@ def _quest(entrant: Entrant, effort: Effort) -> Quest:
 
 
 def _tuning_scores(pools: list[Pool], design: Design) -> list[float]:
-    """A trial that rejects all its data has no score, but unlike one that blows up it can stand."""
+    """A trial that rejects all its data has no score, but unlike one that blows up it can stand.
+
+    A blow-up in the scored part of a record has no say, like all else there.
+    """
     found = traces([pool.results[0] for pool in pools], design.score)
     means = (loss(float(each.each(design.tuning).mean()), design.score) for each in found)
+
+    def has_blown_up(pool: Pool) -> bool:
+        is_early = pool.results[0].per_repeat["cycles_done"][0] < design.tuning[0].end
+        return "blew_up" in pool.status and (design.is_twin or is_early)
+
     return [
-        math.inf if "blew_up" in pool.status else mean if math.isfinite(mean) else 1e300
+        math.inf if has_blown_up(pool) else mean if math.isfinite(mean) else 1e300
         for pool, mean in zip(pools, means, strict=True)
     ]
 
@@ -212,6 +216,7 @@ def _edges(entrant: Entrant, best: Point, example: Experiment) -> list[str]:
     for key, value in best.items():
         place = entrant.intervals[key].place_of(value)
         is_whole_state = key == "r" and value >= len(example.model.grid.scored)
-        if (place <= 0 and key not in _NONE_AT_THE_LOW_END) or (place >= 1 and not is_whole_state):
+        is_none = key in _NONE_AT_THE_LOW_END and key not in entrant.variant.intervals
+        if (place <= 0 and not is_none) or (place >= 1 and not is_whole_state):
             edges.append(key)
     return edges

@@ -92,7 +92,7 @@ def schedule(
     def planned(effort: Effort, entrants: list[Entrant]) -> Schedule:
         seconds = 0.0
         for entrant in entrants:
-            trials = effort.trials if entrant.intervals else int(not effort.fresh_twins)
+            trials = effort.trials if entrant.intervals else 0
             twins = trials * effort.tuning_twins + effort.fresh_twins
             cost = costs[entrant]
             seconds += twins * cost.twin + trials * cost.training + (trials + 1) * _JOB_SECONDS

@@ -47,6 +47,8 @@ class Variant:
     intervals: dict[str, Interval]
     typed: frozenset[str]
     """The keys that the command line gives a value."""
+    given: frozenset[str]
+    """Those, and the keys of the user's files."""
     job_at: Callable[[dict[str, Any]], Job]
     """Its job with further values. Raises IncompatibleError if that cannot run."""
 

@@ -7,9 +7,12 @@ import pytest
 from scipy import stats
 
 import daenkit as dk
+from daenkit.reports import comparison_page
+from daenkit.reports.plot_comparison import cost_chart
 from daenkit.reports.standings import differ
 from daenkit.reports.steady_scores import Stretch, Trace
 from daenkit.sweeps.effort import Cost, schedule
+from daenkit.sweeps.record_split import split_record
 
 from support import FILTERS, configured
 
@@ -70,9 +73,7 @@ def test_real_data_are_tuned_on_one_part_and_scored_on_the_next(cli, tmp_path, n
     def best_and_row(late_shift):
         values = np.random.default_rng(0).normal(size=50).cumsum()
         values[30:] += late_shift * np.arange(20)
-        rows = "".join(f"{k},{value}\n" for k, value in enumerate(values, 1))
-        (tmp_path / "y.csv").write_text(f"time,y\n{rows}")
-        line = "model=linear model.matrix=[[1]] obs=file obs.path=y.csv:y obs.sigma=1 workers=1"
+        line = record(tmp_path, values)
         rows = json.loads(cli(f"compare {line} filter=kf --trials 5 --json").out)
         return next(row for row in rows if row["filter"] == "kf")
 
@@ -80,6 +81,92 @@ def test_real_data_are_tuned_on_one_part_and_scored_on_the_next(cli, tmp_path, n
     assert calm["best"] == steep["best"] and steep["score"] > 5 * calm["score"]
     assert (steep["by"], steep["rmse"]) == ("innovation_rms", None)
     assert repeated(cli, steep).mean("innovation_rms") == pytest.approx(steep["score"])
+
+
+def record(folder, values):
+    rows = "".join(f"{k},{value}\n" for k, value in enumerate(values, 1))
+    (folder / "y.csv").write_text(f"time,y\n{rows}")
+    return "model=linear model.matrix=[[1]] obs=file obs.path=y.csv:y obs.sigma=1 workers=1"
+
+
+def test_a_gap_leaves_no_part_of_a_record_empty(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    values = np.ones(100)
+    values[40:90] = np.nan
+    example = configured(f"{record(tmp_path, values)} filter=free")
+    first, blocks = split_record(example, "innovation_rms", 10)
+    counts = [np.isfinite(values[each.first : each.end]).sum() for each in (first, *blocks)]
+    assert counts == [20, *[2] * 10] and blocks[-1].end == 100
+    with pytest.raises(dk.InputError, match="values at 15 times after the burn-in"):
+        split_record(example, "innovation_rms", 35)
+
+
+@pytest.mark.slow
+def test_rejected_values_count_in_every_figure_and_the_files_are_of_the_scored_part(
+    cli, tmp_path, monkeypatch
+):
+    found = []
+    monkeypatch.setattr(comparison_page, "write_files", lambda c, _: found.append(c) or [1, 2, 3])
+    line = record(tmp_path, np.arange(60) / 3)
+    done = cli(f"compare {line} filter=kf beta=1 obs.reject=3 --trials 1")
+    rows = {row.finalist.name: row for row in found[0].standings}
+    assert "counts the values that obs.reject dropped" in " ".join(done.out.split())
+    assert rows["free"].error.over(found[0].design.steady[0]) == rows["free"].figures["score"] > 9
+    kf = rows["kf"]
+    assert kf.finalist.result.mean("innovation_rms") == pytest.approx(kf.figures["score"])
+
+
+FRAGILE = """
+import daenkit as dk
+
+class Fragile(dk.Free):
+    share: float = dk.setting(0.9, "Of the innovation.")
+
+    def analyse(self, belief, observation, problem):
+        mean = belief.mean + self.share * (observation.values - belief.mean)
+        is_lost = self.share > 0.8 and observation.values[0] == 60
+        return dk.Gaussian(mean * (1e300 if is_lost else 1), belief.covariance)
+
+    def search_space(self, problem):
+        return {"filter.share": dk.Interval(0.0, 0.9)}
+"""
+
+
+@pytest.mark.slow
+def test_a_blow_up_in_the_scored_part_is_not_tuned_away_and_ties_with_none(
+    cli, tmp_path, no_charts
+):
+    (tmp_path / "mine/filter").mkdir(parents=True)
+    (tmp_path / "mine/fragile.py").write_text(FRAGILE)
+    (tmp_path / "mine/filter/fragile.yaml").write_text("_target_: fragile.Fragile")
+    line = f"{record(tmp_path, np.arange(1, 61))} --config-dir mine filter=fragile --trials 3"
+    last = json.loads(cli(f"compare {line} --json").out)[-1]
+    assert (last["filter"], last["best"]) == ("fragile", {"filter.share": 0.9})
+    assert (last["blew_up"], last["place"], last["tie"]) == (1, 5, False)
+
+
+@pytest.mark.slow
+def test_a_files_burn_in_and_repeats_hold_and_the_users_interval_has_two_edges(
+    cli, tmp_path, no_charts
+):
+    (tmp_path / "own.yaml").write_text("burn_in: 3\nrepeats: 2")
+    keys = "filter=kf filter.inflation=1 'beta=interval(0.5,1)' --trials 8 --fresh 2"
+    done = cli(f"{LINEAR} own.yaml {keys}")
+    assert "on 2 twins, and is scored on cycles 4 to 24" in done.out
+    assert "beta at its edge" in done.out
+    assert "needs 8 twins with a score and has 2" in " ".join(done.out.split())
+
+
+@pytest.mark.slow
+def test_the_chart_holds_the_intervals_and_unlike_likelihoods_are_pointed_out(cli, monkeypatch):
+    found = []
+    monkeypatch.setattr(comparison_page, "write_files", lambda c, _: found.append(c) or [1, 2, 3])
+    done = cli(f"{LINEAR} filter=kf,letkf --by likelihood repeats=1 --trials 1 --fresh 8")
+    assert "no credit for their correlations" in " ".join(done.out.split())
+    low, high = cost_chart(found[0]).axes[0].get_ylim()
+    figures = [row.figures for row in found[0].standings]
+    assert high > max(each["score_high"] for each in figures)
+    assert low < min(max(each["score_low"], 1.5 * each["score"]) for each in figures)
 
 
 OWN = """

@@ -2,7 +2,6 @@
 
 import math
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,8 +15,6 @@ from daenkit.linalg.svd_gain import SVDGain
 _SMALL_STATE = 500
 _SMALL_STATE_SNAPSHOTS = 8
 """How many times longer than its climate run a small model is sampled by default."""
-
-_kept: WeakKeyDictionary[Problem, dict[int | None, Matrix]] = WeakKeyDictionary()
 
 
 def snapshots_setting() -> Any:
@@ -46,10 +43,7 @@ def static_root(problem: Problem, snapshots: int | None = None) -> Matrix:
 
 def kept_root(problem: Problem, snapshots: int | None = None) -> Matrix:
     """`static_root` for use in every cycle. It stays in memory as long as `problem` does."""
-    roots = _kept.setdefault(problem, {})
-    if snapshots not in roots:
-        roots[snapshots] = static_root(problem, snapshots)
-    return roots[snapshots]
+    return problem.remember(("static root", snapshots), lambda: static_root(problem, snapshots))
 
 
 def factor_gain(F: Matrix, observed: Matrix, error: Covariance) -> SVDGain:

@@ -16,6 +16,7 @@ from daenkit.results.reader import Result
 
 FILTER_SIDE = ("obs.reject", "obs.assume_diagonal")
 """The keys of a network that never change what is observed."""
+_WHICH_VALUES = ("obs.path", "obs.missing", "obs.snap", "obs.keep", "obs.withhold")
 _ERRORS = ("obs.sigma", "obs.sigma.*", "obs.correlation_length", "obs.covariance")
 _OPERATOR = ("obs.operator", "obs.matrix", "obs.function")
 """Like the errors, these change made-up values, but only what is assumed of measured ones."""
@@ -86,7 +87,7 @@ def best_results(variation: Variation, over: Sequence[str]) -> list[Result]:
 def changes_data(key: str, score: str, is_twin: bool) -> bool:
     """Whether `key` changes the observations that `score` is of. A twin makes its own up."""
     if score == "log_likelihood":
-        return key in ("obs.keep", "obs.withhold", "obs.reject", "cycles", "burn_in")
+        return key in (*_WHICH_VALUES, "obs.reject", "model.train", "cycles", "burn_in")
     if score != "withheld_rms":
         return score.startswith("innovation_rms") and key in ("obs.keep", "obs.withhold")
     harmless = FILTER_SIDE + (() if is_twin else _ERRORS + _OPERATOR)

@@ -89,7 +89,10 @@ def compare(plan: Plan, options: Options, run: Run) -> Comparison:
                 {"repeats": 1} if example.repeats > 1 else {}
             )
         jobs = {entrant: entrant.job(best | last) for entrant, best in winners.items()}
-        report = run(dataclasses.replace(_within(plan, folder / "fresh"), jobs=[*jobs.values()]))
+        with one_warning_of_a_kind("for one of the methods"):
+            report = run(
+                dataclasses.replace(_within(plan, folder / "fresh"), jobs=[*jobs.values()])
+            )
     failed += report.failed
     left_out += [f"{label}: {reason}" for label, reason in report.skipped]
     results = {job.file_name: result for job, result in report.results}

@@ -87,7 +87,7 @@ def run_quests(plan: Plan, quests: Sequence[Quest], score: Scores, run: Run) -> 
 
 
 @contextlib.contextmanager
-def one_warning_of_a_kind() -> Iterator[None]:
+def one_warning_of_a_kind(where: str = "in a trial") -> Iterator[None]:
     """Most trials are poor, and each would say so with numbers of its own."""
     kinds: set[str] = set()
 
@@ -98,7 +98,7 @@ def one_warning_of_a_kind() -> Iterator[None]:
         kind, known = re.sub(r"-?\d[\d.e+-]*", "", text), len(kinds)
         kinds.add(kind)
         if kind != text:
-            record.msg, record.args = f"in a trial, {text}", ()
+            record.msg, record.args = f"{where}, {text}", ()
         return len(kinds) > known
 
     handlers = list(logging.getLogger("daenkit").handlers)

@@ -144,15 +144,18 @@ def _check_keys(
         raise InputError(
             f"there is nothing to tune: {min(searched)} has no effect. Name another key."
         )
+    ways = {
+        k: f"{'List its values, and add' if k in searched else 'Add'} --each {k}" for k in tuned
+    }
     for key in tuned:
         if changes_data(key, score, is_twin):
-            raise different_data(score, f"{key} differs", f"Add --each {key}")
+            raise different_data(score, f"{key} differs", ways[key])
     for key in tuned:
         if key not in FILTER_SIDE and any(fnmatchcase(key, p) for p in task):
             log.warning(
                 "%s changes the twin itself, so its best value may only be the easiest task. "
-                "Add --each %s to tune for each value.",
-                *(key, key),
+                "%s to tune for each value.",
+                *(key, ways[key]),
             )
 
 

@@ -75,6 +75,20 @@ def test_real_observations_beside_a_truth_have_no_fresh_score_either(cli, tmp_pa
     assert "no fresh seeds" in err and "changes the twin" not in err
 
 
+@pytest.mark.parametrize(
+    ("words", "way_out"),
+    [
+        ("obs.missing=0.5,0.7", "Add --each obs.missing"),
+        ("'obs.reject=interval(2,9)'", "List its values, and add --each obs.reject"),
+    ],
+)
+def test_likelihoods_of_other_values_are_not_ranked(cli, tmp_path, words, way_out):
+    (tmp_path / "y.csv").write_text("time,value\n1,0.5\n2,0.7\n3,0.1\n4,0.2\n")
+    line = "model=linear model.matrix=[[1]] filter=kf obs=file obs.path=y.csv"
+    status, _, err = cli(f"tune {line} {words} --by likelihood")
+    assert status == 2 and way_out in err
+
+
 def test_nothing_is_chosen_when_everything_blows_up(cli):
     status, out, err = cli(f"tune {SMALL} filter.inflation=30,40 out=out")
     assert status == 1 and "best" not in out and "blew up" in err

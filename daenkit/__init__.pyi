@@ -23,6 +23,7 @@ from .filters.cg_enkf import CGEnKF as CGEnKF
 from .filters.cg_vkf import CGVKF as CGVKF
 from .filters.climatology import Climatology as Climatology
 from .filters.coffee import COFFEE as COFFEE
+from .filters.control_enkf import ControlEnKF as ControlEnKF
 from .filters.denkf import DEnKF as DEnKF
 from .filters.eakf import EAKF as EAKF
 from .filters.ekf import EKF as EKF

@@ -1,7 +1,7 @@
 """What the filters of Heemink et al. share: r modes, their forecast and their analysis."""
 
 from dataclasses import dataclass, field, replace
-from typing import cast
+from typing import Literal, cast
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from daenkit.assimilation.problem import Problem, Window
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import IncompatibleError
 from daenkit.base.machine import require_memory
-from daenkit.base.settings import setting
+from daenkit.base.settings import late_value, setting
 from daenkit.linalg.covariance import LowRank, LowRankPlus
 from daenkit.linalg.svd_gain import SVDGain
 from daenkit.linalg.truncation import Truncation, truncate, truncate_factor
@@ -45,9 +45,14 @@ class ModeFilter(ModelErrorFilter):
     epsilon: float = setting(
         1.0, "The finite-difference step, in lengths of a mode. Small values linearise.", above=0
     )
+    side: Literal["random", "positive"] = setting(
+        "random",
+        "The sign of that step: drawn for each mode in each cycle, or always + as in the paper.",
+        late=True,
+    )
 
     def unused(self) -> set[str]:
-        return super().unused() | (set() if self.r else {"epsilon"})
+        return super().unused() | (set() if self.r else {"epsilon", "side"})
 
     def require_room(self, problem: Problem, members: int) -> None:
         """Refuse more modes than variables, and more modes and members than fit in memory."""
@@ -76,10 +81,12 @@ class ModeFilter(ModelErrorFilter):
             l <- (M(x + h l) - M(x)) / h,   h = +epsilon or -epsilon
 
         Then Q is added, and the sum is cut back to r modes. An eigenvector has no sign of its own,
-        so each side is drawn afresh: a fixed rule would repeat its one-sided error every cycle.
+        so by default each side is drawn afresh. The printed +epsilon repeats its one-sided error
+        every cycle.
         """
-        x = belief.mean
-        h = np.copysign(self.epsilon, problem.rng.random((len(belief.modes), 1)) - 0.5)
+        x, h = belief.mean, np.full((len(belief.modes), 1), self.epsilon)
+        if late_value(self, "side") == "random":
+            h = np.copysign(h, problem.rng.random(h.shape) - 0.5)
         states = problem.advance(np.vstack([x, x + h * belief.modes]), window)
         mean, L = states[0].copy(), states[1:]
         L -= mean

@@ -1,5 +1,6 @@
 """A stationary Gaussian process fitted to few snapshots (Solonen et al., section 4.2.1)."""
 
+import dataclasses
 import itertools
 import math
 from typing import Literal
@@ -9,7 +10,7 @@ import numpy as np
 from daenkit.base.arrays import Array, Vector
 from daenkit.base.cache import Arrays
 from daenkit.base.errors import IncompatibleError
-from daenkit.base.settings import setting
+from daenkit.base.settings import late_value, setting
 from daenkit.models.grid import Grid
 from daenkit.models.model import Model
 from daenkit.subspaces.gp_covariance import lag_distances, stationary_modes
@@ -37,13 +38,20 @@ class GP(RegularisedSubspace):
         at_least=_NUGGETS[0],
         at_most=_NUGGETS[1],
     )
+    length: float | None = setting(
+        None, "The kernel's length in grid points; null fits it.", at_least=0.1, late=True
+    )
+    wrap: bool = setting(
+        True, "Whether distances wrap round a periodic axis. false gives it two ends.", late=True
+    )
 
     def unused(self) -> set[str]:
         return super().unused() | (set() if self.kernel == "matern" else {"smoothness"})
 
     def check(self, model: Model) -> None:
         super().check(model)
-        for n, wraps in zip(model.grid.shape, model.grid.periodic, strict=True):
+        grid = self._kernel_grid(model.grid)
+        for n, wraps in zip(grid.shape, grid.periodic, strict=True):
             if n > _LONGEST_WALLED_AXIS and not wraps:
                 raise IncompatibleError(
                     f"{self} serves walled axes of up to {_LONGEST_WALLED_AXIS} points, as its "
@@ -70,16 +78,19 @@ class GP(RegularisedSubspace):
         For C = variance correlation + nugget I, twice the negative log posterior is
 
             N log|C| + sum x' C^-1 x + (log(variance) / 2)^2 + (log(4 length / n) / 2)^2
+
+        With a given length, its logarithm below is a mere bystander that settles at its prior.
         """
         from scipy.optimize import minimize
 
+        grid, given = self._kernel_grid(grid), late_value(self, "length")
         scale, longest = np.mean(fields**2), max(grid.shape)
         separable = self.kernel == "squared_exponential"
         likelihood = StationaryLikelihood(fields / np.sqrt(scale), grid, separable)
         distances, centre = lag_distances(grid), np.log([1, longest / 4])
 
         def parameters(logs: Vector) -> tuple[float, float, float]:
-            return math.exp(logs[0]), math.exp(logs[1]), self.nugget or math.exp(logs[2])
+            return math.exp(logs[0]), given or math.exp(logs[1]), self.nugget or math.exp(logs[2])
 
         def cost(logs: Vector) -> float:
             variance, length, nugget = parameters(logs)
@@ -113,7 +124,14 @@ class GP(RegularisedSubspace):
 
     def field_spectrum(self, parameters: Arrays, grid: Grid, count: int) -> Spectrum:
         """The kernel's own modes. The nugget is noise on the snapshots, and no part of them."""
+        grid = self._kernel_grid(grid)
         correlation = self.correlation(lag_distances(grid) / parameters["length"])
         values, vectors = stationary_modes(correlation, grid, count)
         variance = float(parameters["variance"])
         return Spectrum(variance * values, vectors, variance * grid.points)
+
+    def _kernel_grid(self, grid: Grid) -> Grid:
+        """The grid on which the kernel measures its distances."""
+        if late_value(self, "wrap"):
+            return grid
+        return dataclasses.replace(grid, periodic=(False,) * len(grid.shape))

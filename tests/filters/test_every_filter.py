@@ -30,12 +30,12 @@ NEED_LINEARITY = {"kf", "modal_kf", "reduced_kf"}
 NEED_A_GRID = {"letkf", "spectral_enkf"}
 NEED_AN_INVERTIBLE_Q = KRYLOV | REDUCED
 NEED_INDEPENDENT_ERRORS = {"letkf", "lnetf"}
-NEED_TWO_MEMBERS = {"pf", "poenkf"}  # And every EnsembleFilter.
+NEED_TWO_MEMBERS = {"control_enkf", "pf", "poenkf"}  # And every EnsembleFilter.
 LOSE_TINY_ERRORS = KRYLOV | REDUCED | {"ienks"}
 LOSE_TINY_REPEATED_ERRORS = LOSE_TINY_ERRORS | {
     *("coffee", "denkf", "eakf", "ekf", "etkf", "kf"),
     *("letkf", "modal_kf", "poenkf", "rrsqrt", "spectral_enkf", "var3d"),
-    *("enkf_n", "hybrid", "oi"),
+    *("control_enkf", "enkf_n", "hybrid", "oi"),
     *("enks", "var4d"),
     *("pf", "rhf"),
 }

@@ -11,5 +11,5 @@ save:
 hydra:
   sweeper:
     params:
-      filter: kf,cg_vkf,cg_enkf,enkf
+      filter: kf,cg_vkf,cg_enkf,control_enkf,enkf
       N_ens: 10,20,50

@@ -1,5 +1,5 @@
 # @package _global_
-# Figures 1 and 2 of Bardsley et al.: error and forecast skill of five filters on Lorenz 96
+# Figures 1 and 2 of Bardsley et al.: error and forecast skill of six filters on Lorenz 96
 defaults:
   - override /model: lorenz96
 
@@ -14,5 +14,5 @@ save:
 hydra:
   sweeper:
     params:
-      filter: ekf,cg_vkf,enkf,cg_enkf,lbfgs_enkf
+      filter: ekf,cg_vkf,control_enkf,enkf,cg_enkf,lbfgs_enkf
       N_ens: 10,15,20,40

@@ -3,7 +3,7 @@
 defaults:
   - override /filter: ekf
 
-repeats: 5
+repeats: 8
 save:
   fields: false
 hydra:

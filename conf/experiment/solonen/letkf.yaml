@@ -4,7 +4,7 @@ defaults:
   - override /filter: letkf
 
 beta: 0.001  # chosen: it does better below the paper's range
-repeats: 5
+repeats: 8
 save:
   fields: false
 hydra:

@@ -6,7 +6,7 @@ defaults:
 filter:
   cutoff: 400
   inflation: 1.01
-repeats: 5
+repeats: 8
 save:
   fields: false
 hydra:

@@ -3,7 +3,7 @@
 defaults:
   - override /filter: enkf
 
-repeats: 5
+repeats: 8
 save:
   fields: false
 hydra:

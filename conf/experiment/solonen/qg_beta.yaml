@@ -1,10 +1,11 @@
 # @package _global_
-# Section 6.2.2: how much beta matters on the QG model. One twin
+# How much beta matters to the reduced EKF on the QG model
 defaults:
   - override /model: qg
   - override /filter: reduced_ekf
 
 r: 30
+repeats: 5
 save:
   fields: false
 hydra:

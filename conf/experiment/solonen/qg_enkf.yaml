@@ -1,9 +1,10 @@
 # @package _global_
-# Figure 11: the EnKF without localisation on the QG model. One twin
+# Figure 11: the EnKF without localisation on the QG model
 defaults:
   - override /model: qg
   - override /filter: enkf
 
+repeats: 5
 save:
   fields: false
 hydra:

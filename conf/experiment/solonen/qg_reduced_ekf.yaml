@@ -4,7 +4,7 @@ defaults:
   - override /model: qg
   - override /filter: reduced_ekf
 
-repeats: 3
+repeats: 5
 save:
   fields: false
 hydra:

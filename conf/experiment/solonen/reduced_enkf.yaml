@@ -1,6 +1,6 @@
 # @package _global_
 # Figure 7: the reduced EnKF on Lorenz II
-repeats: 5
+repeats: 8
 save:
   fields: false
 hydra:

@@ -3,7 +3,7 @@
 defaults:
   - override /filter: ekf
 
-repeats: 3
+repeats: 5
 save:
   fields: false
 hydra:

@@ -3,7 +3,7 @@
 defaults:
   - override /filter: reduced_ekf
 
-repeats: 3
+repeats: 8
 save:
   fields: false
 hydra:

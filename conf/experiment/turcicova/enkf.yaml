@@ -3,7 +3,7 @@
 defaults:
   - override /filter: enkf
 
-repeats: 5
+repeats: 8
 save:
   fields: false
 hydra:
@@ -11,4 +11,4 @@ hydra:
     params:
       N_ens: 5,10,20
       beta: 0.0003,0.001,0.003,0.01
-      filter.cutoff: null,20,40,60
+      filter.cutoff: null,10,15,20,40,60

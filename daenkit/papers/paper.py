@@ -1,11 +1,13 @@
 """What `daenkit reproduce` needs to know of a paper, and the report that it writes."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 from daenkit.base.cache import Arrays
+from daenkit.papers.verdicts import THE_TEST, Claim, Verdict
 from daenkit.results.reader import Result
 
 
@@ -15,13 +17,8 @@ class Sweep(NamedTuple):
     experiment: str
     quick: tuple[str, ...] | None = ()
     """The overrides that shrink it under --quick; None leaves it out."""
-
-
-class Claim(NamedTuple):
-    says: str
-    measured: str
-    holds: bool | None
-    """None if this run cannot tell."""
+    always: tuple[str, ...] = ()
+    """Overrides where the paper's form of a method is not daenkit's default."""
 
 
 @dataclass(frozen=True)
@@ -39,10 +36,14 @@ class Evidence:
 @dataclass
 class Findings:
     claims: list[Claim] = field(default_factory=list)
+    """What the paper itself says."""
     figures: dict[str, Path] = field(default_factory=dict)
     """By caption."""
     sections: dict[str, str] = field(default_factory=dict)
     """Further Markdown, by heading."""
+    additions: list[Claim] = field(default_factory=list)
+    """What daenkit asks beyond the paper. Their verdicts are not counted as the paper's."""
+    added_sections: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -61,29 +62,40 @@ def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> s
     )
 
 
-def claims_table(claims: Iterable[Claim]) -> str:
-    verdicts = {True: "holds", False: "**does not hold**", None: "not tested"}
+def claims_text(claims: Sequence[Claim]) -> str:
+    """The paper's claims, and how many have each verdict."""
+    counts = Counter(claim.verdict for claim in claims)
+    order = (Verdict.HOLDS, Verdict.FAILS, Verdict.INCONCLUSIVE, Verdict.NOT_TESTED)
+    tally = "; ".join(f"{verdict.value}: {counts[verdict]}" for verdict in order)
+    return f"{_table('The paper says', claims)}\n\nOf these {len(claims)} claims, {tally}."
+
+
+def additions_text(additions: Sequence[Claim]) -> str:
+    return _table("daenkit's own statement, not the paper's", additions)
+
+
+def _table(heading: str, claims: Sequence[Claim]) -> str:
     rows = [
-        (c.says, c.measured, verdicts[c.holds if c.holds is None else bool(c.holds)])
-        for c in claims
+        (says, measured, f"**{verdict.value}**" if verdict is Verdict.FAILS else verdict.value)
+        for says, measured, verdict in claims
     ]
-    return markdown_table(("The paper says", "This run measured", "Verdict"), rows)
+    return markdown_table((heading, "This run measured", "Verdict"), rows)
 
 
 QUICK_NOTICE = (
-    "This is a --quick run: a smaller set-up than the paper's, so its verdicts are only a hint."
+    "This is a --quick run: a smaller set-up than the paper's, with few twins. Its verdicts are "
+    "only a hint, and many are inconclusive."
 )
 
 
 def markdown_report(paper: Paper, findings: Findings, quick: bool) -> str:
-    parts = [
-        f"# {paper.title}",
-        *[QUICK_NOTICE] * quick,
-        "## Claims",
-        claims_table(findings.claims),
-    ]
-    for heading, text in findings.sections.items():
+    parts = [f"# {paper.title}", *[QUICK_NOTICE] * quick]
+    parts += ["## The paper's claims", claims_text(findings.claims)]
+    for heading, text in {"How a claim is judged": THE_TEST, **findings.sections}.items():
         parts += [f"## {heading}", text]
+    parts += ["## What daenkit adds", additions_text(findings.additions)]
+    for heading, text in findings.added_sections.items():
+        parts += [f"### {heading}", text]
     parts.append("## Figures")
     for caption, path in findings.figures.items():
         parts += [f"![{path.stem}]({path.name})", caption]

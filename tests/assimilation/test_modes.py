@@ -90,9 +90,11 @@ def test_at_full_rank_and_a_small_epsilon_rrsqrt_is_the_ekf(twin):
     assert_same_analyses(f"{twin} filter=rrsqrt filter.epsilon=1e-7", f"{twin} filter=ekf", 1e-4)
 
 
+@pytest.mark.parametrize("side", ["random", "positive"])
 @pytest.mark.parametrize("epsilon", [1.0, 0.3])
-def test_the_forecast_is_the_truncated_covariance_of_differences_to_either_side(epsilon):
-    experiment = configured(f"model=lorenz96 filter=rrsqrt r=2 cycles=30 filter.epsilon={epsilon}")
+def test_the_forecast_is_the_truncated_covariance_of_differences_to_the_chosen_side(epsilon, side):
+    step = f"filter.epsilon={epsilon} filter.side={side}"
+    experiment = configured(f"model=lorenz96 filter=rrsqrt r=2 cycles=30 {step}")
     sides = list(itertools.product([epsilon, -epsilon], repeat=2))
     taken = []
     for first, second in itertools.pairwise(dk.assimilate(experiment)):
@@ -106,7 +108,7 @@ def test_the_forecast_is_the_truncated_covariance_of_differences_to_either_side(
             gaps.append(np.abs(second.forecast.covariance.dense() - expected).max())
         assert min(gaps) < 1e-10
         taken.append(sides[np.argmin(gaps)])
-    assert set(taken) == set(sides)
+    assert set(taken) == (set(sides) if side == "random" else {(epsilon, epsilon)})
 
 
 @pytest.mark.parametrize(

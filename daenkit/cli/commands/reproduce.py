@@ -37,7 +37,13 @@ def main(arguments: argparse.Namespace) -> int:
 
     from daenkit.base.cache import cached
     from daenkit.base.running_code import package_digest
-    from daenkit.papers.paper import QUICK_NOTICE, Evidence, claims_table, markdown_report
+    from daenkit.papers.paper import (
+        QUICK_NOTICE,
+        Evidence,
+        additions_text,
+        claims_text,
+        markdown_report,
+    )
     from daenkit.runner.job import make_folder
 
     paper: Paper = importlib.import_module(f"daenkit.papers.{name}.report").PAPER
@@ -54,7 +60,8 @@ def main(arguments: argparse.Namespace) -> int:
         studies[label] = cached(label, key, lambda s=study: s(quick), folder / "studies")  # type: ignore[misc]
     findings = paper.examine(Evidence(results, studies, folder, quick))
     (folder / "report.md").write_text(markdown_report(paper, findings, quick), encoding="utf-8")
-    print(f"{claims_table(findings.claims)}\n\nReport and figures: {folder / 'report.md'}")
+    print(claims_text(findings.claims), additions_text(findings.additions), sep="\n\n")
+    print(f"\nReport and figures: {folder / 'report.md'}")
     return 0
 
 
@@ -69,10 +76,14 @@ def _run_sweeps(
     composer = Composer()
     results: dict[str, list[Result]] = {sweep.experiment: [] for sweep in paper.sweeps}
     failed = False
-    for experiment, shrink in paper.sweeps:
+    for experiment, shrink, always in paper.sweeps:
         if arguments.quick and shrink is None:
             continue
-        overrides = [f"experiment={experiment}", *(shrink or () if arguments.quick else ())]
+        overrides = [
+            f"experiment={experiment}",
+            *always,
+            *(shrink or () if arguments.quick else ()),
+        ]
         plan = make_plan(composer, overrides, multirun=True)
         launch = Launch(out=str(folder / Path(experiment).name), workers=arguments.workers)
         log.info("experiment=%s: %d jobs", experiment, len(plan.jobs))

@@ -1,5 +1,6 @@
 """The claims of Bardsley et al., each judged by one of three criteria."""
 
+import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -14,60 +15,51 @@ from daenkit.papers.bardsley.runs import (
     error,
     skill,
     state_size,
-    twin_mean,
 )
-from daenkit.papers.paper import Claim
+from daenkit.papers.score import infinite_if_blown_up
+from daenkit.papers.verdicts import (
+    Check,
+    Claim,
+    claim,
+    paired_ratios,
+    tested,
+    tested_at_each,
+    within,
+)
 from daenkit.results.reader import Result
 
 Scores = dict[Method, Vector]
-Verdict = tuple[str, bool | None]
 
-ALIKE = 0.1
+ALIKE = 1.1
 
-CRITERIA = f"""All filters see the same twins, and each twin gives one score.
-
-- **Better**: the mean difference over the twins exceeds twice its standard error.
-- **Alike**: the means differ by less than {ALIKE:.0%} of the smaller one.
-- **Approaches**: the distance between the means shrinks with each larger N.
+CRITERIA = f"""\
+- **Better**: the ratio of the scores is below 1.
+- **Alike**, or **equally well**: the ratio is within {ALIKE - 1:.0%} of 1.
+- **Approaches**: the gap between the scores shrinks with each larger N.
 
 The score is the relative error (eq. 13), averaged over the cycles after the burn-in. Early errors
 are those of the first {EARLY_CYCLES} cycles. Forecast skill (eq. 15; lower is better) is averaged
-over leads up to {SKILL_DAYS:g} days. Twins that blew up are left out; the tables count them."""
+over leads up to {SKILL_DAYS:g} days. The means in the tables and figures leave out twins that blew
+up, and the tables count them."""
 
 EKF, VKF = Method("ekf"), Method("cg_vkf")
+PAPERS_ENKF, USUAL_ENKF = "control_enkf", "enkf"
 
 
-def better(scores: Scores, first: Method, second: Method) -> Verdict:
-    gains = scores[second] - scores[first]
-    gains = gains[np.isfinite(gains)]
-    if len(gains) < 2:
-        return _against(scores, first, second), None
-    holds = gains.mean() > 2 * gains.std(ddof=1) / np.sqrt(len(gains))
-    wins = f" (lower in {np.sum(gains > 0)} of {len(gains)})"
-    return _against(scores, first, second) + wins, bool(holds)
+def better(scores: Scores, first: Method, second: Method) -> Check:
+    return tested(f"{first} over {second}", paired_ratios(scores[first], scores[second]), below=1)
 
 
-def alike(scores: Scores, first: Method, second: Method) -> Verdict:
-    a, b = twin_mean(scores[first]), twin_mean(scores[second])
-    holds = bool(abs(a - b) < ALIKE * min(a, b)) if np.isfinite(a + b) else None
-    return _against(scores, first, second), holds
+def alike(scores: Scores, first: Method, second: Method) -> Check:
+    ratios = paired_ratios(scores[first], scores[second])
+    return tested(f"{first} over {second}", ratios, **within(ALIKE))
 
 
-def approaches(scores: Scores, name: str, sizes: Sequence[int], limit: Method) -> Verdict:
-    means = np.array([twin_mean(scores[Method(name, N)]) for N in sizes])
-    target = twin_mean(scores[limit])
-    gaps = np.abs(means - target)
-    series = ", ".join(f"{mean:.3f}" for mean in means)
-    text = f"{Method(name)}, N = {', '.join(map(str, sizes))}: {series}; {limit}: {target:.3f}"
-    return text, bool(np.all(np.diff(gaps) < 0)) if np.isfinite(gaps).all() else None
-
-
-def claim(says: str, *verdicts: Verdict) -> Claim:
-    """A claim that holds if all its parts do."""
-    texts, parts = zip(*verdicts, strict=True)
-    return Claim(
-        says, "; ".join(texts), False if False in parts else None if None in parts else True
-    )
+def approaches(scores: Scores, name: str, sizes: Sequence[int], limit: Method) -> Check:
+    gaps = {N: np.abs(scores[Method(name, N)] - scores[limit]) for N in sizes}
+    steps = {N: paired_ratios(gaps[N], gaps[before]) for before, N in itertools.pairwise(sizes)}
+    label = f"{Method(name)}'s gap to {limit}, over that at the N before"
+    return tested_at_each(label, "N", steps, below=1)
 
 
 def lorenz_claims(runs: Runs) -> list[Claim]:
@@ -75,11 +67,11 @@ def lorenz_claims(runs: Runs) -> list[Claim]:
     return [
         claim(
             "Lorenz 95: CG-EnKF beats the EnKF with small ensembles",
-            *_cg_beats(errors, "enkf", (10, 20)),
+            _cg_beats(errors, PAPERS_ENKF, (10, 20)),
         ),
         claim(
             "CG-EnKF and the EnKF approach CG-VKF as N grows",
-            *(approaches(errors, name, (10, 20, 40), VKF) for name in ("cg_enkf", "enkf")),
+            *(approaches(errors, name, (10, 20, 40), VKF) for name in ("cg_enkf", PAPERS_ENKF)),
         ),
         claim("CG-VKF and the EKF do equally well", alike(errors, VKF, EKF)),
         claim("The EKF reduces the early error faster than CG-VKF", better(early, EKF, VKF)),
@@ -88,15 +80,17 @@ def lorenz_claims(runs: Runs) -> list[Claim]:
             better(errors, EKF, VKF),
             better(errors, VKF, Method("cg_enkf", 40)),
         ),
-        claim("CG-EnKF forecasts better than the EnKF", *_cg_beats(skills, "enkf", (15, 20, 40))),
+        claim(
+            "CG-EnKF forecasts better than the EnKF", _cg_beats(skills, PAPERS_ENKF, (15, 20, 40))
+        ),
         claim(
             "CG-EnKF with N = 20 forecasts as well as the EnKF with N = 40",
-            alike(skills, Method("cg_enkf", 20), Method("enkf", 40)),
+            alike(skills, Method("cg_enkf", 20), Method(PAPERS_ENKF, 40)),
         ),
         claim("CG-VKF and the EKF forecast alike", alike(skills, VKF, EKF)),
         claim(
             "CG-EnKF beats LBFGS-EnKF with small ensembles",
-            *_cg_beats(errors, "lbfgs_enkf", (10, 20)),
+            _cg_beats(errors, "lbfgs_enkf", (10, 20)),
         ),
         claim(
             "With a larger ensemble the two do equally well",
@@ -114,20 +108,37 @@ def heat_claims(small: Runs, large: Runs) -> list[Claim]:
         )
         for runs in (small, large)
     ]
-    says = f"Heat, d = {state_size(small):,}: CG-EnKF beats the EnKF"
-    return [claim(says, *_cg_beats(_scores(small, error), "enkf", sizes)), *limits]
+    says = f"Heat, d = {state_size(small):,}: the EnKF does poorly (here: CG-EnKF beats it)"
+    return [claim(says, _cg_beats(_scores(small, error), PAPERS_ENKF, sizes)), *limits]
+
+
+def additions(lorenz: Runs, heat: Runs) -> list[Claim]:
+    found = []
+    for model, runs, sizes in (("Lorenz 95", lorenz, (10, 20, 40)), ("Heat", heat, (10, 20, 50))):
+        errors = _scores(runs, error)
+        found += [
+            claim(
+                f"{model}: CG-EnKF also beats the usual EnKF",
+                _cg_beats(errors, USUAL_ENKF, sizes),
+            ),
+            claim(
+                f"{model}: the paper's EnKF and the usual one do equally well",
+                _by_size(errors, PAPERS_ENKF, USUAL_ENKF, sizes, **within(ALIKE)),
+            ),
+        ]
+    return found
 
 
 def _scores(runs: Runs, score: Callable[[Result], Vector]) -> Scores:
-    return {method: score(result) for method, result in runs.items()}
+    return {method: infinite_if_blown_up(score(result)) for method, result in runs.items()}
 
 
-def _cg_beats(scores: Scores, rival: str, sizes: Sequence[int]) -> list[Verdict]:
-    return [better(scores, Method("cg_enkf", N), Method(rival, N)) for N in sizes]
+def _cg_beats(scores: Scores, rival: str, sizes: Sequence[int]) -> Check:
+    return _by_size(scores, "cg_enkf", rival, sizes, below=1)
 
 
-def _against(scores: Scores, first: Method, second: Method) -> str:
-    a, b = twin_mean(scores[first]), twin_mean(scores[second])
-    if first.members and first.members == second.members:
-        return f"N = {first.members}: {a:.3f} against {b:.3f}"
-    return f"{first}: {a:.3f} against {second}: {b:.3f}"
+def _by_size(
+    scores: Scores, first: str, second: str, sizes: Sequence[int], **bounds: float
+) -> Check:
+    ratios = {N: paired_ratios(scores[Method(first, N)], scores[Method(second, N)]) for N in sizes}
+    return tested_at_each(f"{Method(first)} over {Method(second)}", "N", ratios, **bounds)

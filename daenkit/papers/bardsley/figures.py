@@ -20,7 +20,7 @@ from daenkit.reports.figure import COLOURS, new_figure
 
 _COLOURS = {
     "cg_enkf": COLOURS[0],
-    "enkf": COLOURS[1],
+    "control_enkf": COLOURS[1],
     "cg_vkf": COLOURS[2],
     "lbfgs_enkf": COLOURS[3],
     "kf": COLOURS[6],
@@ -33,7 +33,7 @@ Styles = dict[Method, dict[str, Any]]
 
 def error_and_skill(runs: Runs) -> Figure:
     figure, (top, bottom) = new_figure(2, size=(8, 7.2))
-    ensembles, others = ("enkf", "cg_enkf"), ("cg_vkf", "ekf")
+    ensembles, others = ("control_enkf", "cg_enkf"), ("cg_vkf", "ekf")
     _draw_errors(top, runs, _styles(ensembles, (10, 20), others))
     for method, style in _styles(ensembles, (15, 20, 40), others).items():
         bottom.plot(lead_days(runs[method]), twin_mean(skill_curves(runs[method])), **style)

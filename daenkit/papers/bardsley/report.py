@@ -3,14 +3,15 @@
 import numpy as np
 
 from daenkit.papers.bardsley import figures
-from daenkit.papers.bardsley.claims import CRITERIA, heat_claims, lorenz_claims
+from daenkit.papers.bardsley.claims import CRITERIA, additions, heat_claims, lorenz_claims
 from daenkit.papers.bardsley.runs import Runs, by_method, error, state_size, twin_mean
 from daenkit.papers.paper import Evidence, Findings, Paper, Sweep, markdown_table
+from daenkit.papers.score import infinite_if_blown_up
 from daenkit.reports.figure import save_figure
 
 SWEEPS = (
-    Sweep("bardsley/lorenz", quick=("repeats=4", "cycles=200", "burn_in=63")),
-    Sweep("bardsley/heat", quick=("repeats=4", "model.size=16")),
+    Sweep("bardsley/lorenz", quick=("repeats=5", "cycles=200", "burn_in=63")),
+    Sweep("bardsley/heat", quick=("repeats=5", "model.size=16")),
     Sweep("bardsley/heat_large", quick=("repeats=2", "model.size=48")),
 )
 
@@ -19,7 +20,8 @@ SET_UP = """- Each repetition is a twin with its own truth and data.
   steps are 40 cycles.
 - The heat equation's walls, step, source width and sensor weights are not in the paper, and are
   chosen in `model=heat`. The EnKF is run on it as well, although Figure 3 does not show it.
-- The EnKF is daenkit's: anomalies about the ensemble mean, with no inflation or localisation."""
+- The EnKF is the paper's Algorithm 2, `filter=control_enkf`, with deviations from the advanced
+  mean. The usual EnKF, `filter=enkf`, is daenkit's addition. Neither is inflated or localised."""
 
 
 def examine(evidence: Evidence) -> Findings:
@@ -41,7 +43,8 @@ def examine(evidence: Evidence) -> Findings:
         **{f"Heat, d = {state_size(runs):,}": _table(runs) for runs in (small, large)},
         "Set-up": SET_UP,
     }
-    return Findings([*lorenz_claims(lorenz), *heat_claims(small, large)], paths, sections)
+    claims = [*lorenz_claims(lorenz), *heat_claims(small, large)]
+    return Findings(claims, paths, sections, additions(lorenz, small))
 
 
 def _table(runs: Runs) -> str:
@@ -53,7 +56,7 @@ def _table(runs: Runs) -> str:
             (
                 method,
                 f"{twin_mean(errors):.3f}",
-                f"{np.median(np.where(np.isnan(errors), np.inf, errors)):.3f}",
+                f"{np.median(infinite_if_blown_up(errors)):.3f}",
                 f"{result.mean('iterations'):.1f}" if "iterations" in result else "",
                 len(result.status),
                 result.status.count("diverged"),

@@ -18,7 +18,8 @@ SKILL_DAYS = 5.0
 _NAMES = {
     "kf": "KF",
     "ekf": "EKF",
-    "enkf": "EnKF",
+    "control_enkf": "EnKF",
+    "enkf": "usual EnKF",
     "cg_vkf": "CG-VKF",
     "cg_enkf": "CG-EnKF",
     "lbfgs_enkf": "LBFGS-EnKF",

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from daenkit.base.arrays import Vector
+from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.base.cache import Arrays
 from daenkit.papers.evensen import figures, timing
 from daenkit.papers.evensen import studies as examples
 from daenkit.papers.evensen.studies import ASSUMED_DIAGONAL, FILTERS, NETWORKS, SCHEMES
-from daenkit.papers.paper import Claim, Evidence, Findings, Paper, markdown_table
+from daenkit.papers.paper import Evidence, Findings, Paper, markdown_table
+from daenkit.papers.verdicts import Check, Claim, Verdict, claim, fact, tested_in_all, within
 from daenkit.reports.figure import save_figure
 
 _ROWS = [*SCHEMES, ASSUMED_DIAGONAL]
@@ -16,8 +17,8 @@ _SET_UP = (
     f"{examples.POINTS} points, correlated as (1 + d/l) exp(-d/l) with l = {examples.SCALE:g}. "
     "The slides give no constants. The length, the five places and the errors of the truncation "
     "examples were chosen to give the spectra that they describe, so the two rows on eigenvalue "
-    "counts check this set-up and are no independent evidence. The slides show their other "
-    "examples as pictures; the criteria in brackets are ours."
+    "counts describe this set-up and are not tested. The slides show their other "
+    "examples as pictures; the criteria in brackets are ours. Each trial counts as a twin."
 )
 
 
@@ -57,6 +58,7 @@ def examine(evidence: Evidence) -> Findings:
             "Errors of the schemes": _error_table(errors),
             "Milliseconds for one analysis": _time_table(times),
         },
+        additions=additions(errors),
         figures={
             caption: save_figure(figure, evidence.folder / f"{name}.png")
             for caption, (name, figure) in drawn.items()
@@ -69,61 +71,76 @@ def truncation_claims(five: Arrays, many: Arrays) -> list[Claim]:
     (few, most), (kept,) = np.median(five["kept"], axis=0), np.median(many["kept"], axis=0)
     _, coarse, fine = five["departure"].mean(axis=0).max(axis=0)
     exact, truncated = many["error"].mean(axis=(0, 1))
+    fitted = "; our constants were chosen to give this"
     return [
         Claim(
             "With five observations and an eigenvalue ratio of order 1e5, truncation at 90% keeps "
             "one eigenvalue and at 99.9% four.",
-            f"medians: ratio {ratio:.1e}, {few:g} and {most:g} kept; the mean then misses "
+            f"medians: ratio {ratio:.1e}, {few:g} and {most:g} kept{fitted}. The mean then misses "
             f"{coarse:.0%} and {fine:.1%} of the exact update",
-            bool(1e4 < ratio < 1e6 and (few, most) == (1, 4)),
+            Verdict.NOT_TESTED,
         ),
         Claim(
-            "With 200 observations, truncation at 99% keeps about 40 eigenvalues (30 to 50).",
-            f"median {kept:g}; the RMSE is then {truncated:.3f}, against {exact:.3f} untruncated",
-            30 <= kept <= 50,
+            "With 200 observations, truncation at 99% keeps about 40 eigenvalues.",
+            f"median {kept:g}{fitted}. The RMSE is then {truncated:.3f}, against {exact:.3f} "
+            "untruncated",
+            Verdict.NOT_TESTED,
         ),
     ]
 
 
 def error_claims(study: Arrays, singular: Arrays) -> list[Claim]:
-    error, spread = (study[name].mean(axis=1) for name in ("error", "spread"))
-    excess = (error / error[..., :1] - 1).max(axis=1)
-    shortfall = np.abs(spread / spread[..., :1] - 1).max(axis=1)
-    rounding = study["departure"][0, ..., _ROWS.index("subspace, untruncated")].max()
-    cost, gap = excess[1:, _ROWS.index(ASSUMED_DIAGONAL)], singular["gaps"].max()
-    claims = [
-        Claim(
-            "With a diagonal R the subspace inversion loses nothing (untruncated, to 1e-8).",
-            f"off by {rounding:.0e} of the update",
-            rounding < 1e-8,
-        )
-    ]
-    for scheme in ("subspace", "low_rank"):
-        worse, narrower = excess[:, _ROWS.index(scheme)], shortfall[:, _ROWS.index(scheme)]
-        claims.append(
-            Claim(
+    gap = singular["gaps"].max()
+    return [
+        *(
+            claim(
                 f"`{scheme}` serves for a diagonal R, a non-diagonal R and clustered data (RMSE "
                 "and spread within 10% of the exact inverse's, in both filters).",
-                f"RMSE {_listed(worse, '+.1%')}; spread off by {_listed(narrower, '.1%')}",
-                max(worse.max(), narrower.max()) < 0.1,
+                *(
+                    tested_in_all(label, _over_exact(study[name], scheme), **within(1.1))
+                    for name, label in (("error", "RMSE ratio"), ("spread", "spread ratio"))
+                ),
             )
-        )
-    return [
-        *claims,
-        Claim(
-            "The analysis should not be restricted to a diagonal R (the full R lowers the RMSE on "
-            "the regular and on the clustered network).",
-            f"taking R as diagonal changes the RMSE by {_listed(cost, '+.1%')}, and puts the "
-            f"spread off by {_listed(shortfall[1:, _ROWS.index(ASSUMED_DIAGONAL)], '.0%')}",
-            bool((cost > 0).all()),
+            for scheme in ("subspace", "low_rank")
         ),
-        Claim(
+        claim(
             "Pseudo-inversion deals with a singular C (observations given twice change no member "
             "by 1e-8, in three schemes and both filters).",
-            f"the largest change is {gap:.0e}",
-            gap < 1e-8,
+            fact(f"the largest change is {gap:.0e}", gap < 1e-8),
         ),
     ]
+
+
+def additions(study: Arrays) -> list[Claim]:
+    rounding = study["departure"][0, ..., _ROWS.index("subspace, untruncated")].max()
+    label = "with R taken as diagonal, over that with the full R"
+    return [
+        claim(
+            "With a diagonal R the subspace inversion loses nothing (untruncated, to 1e-8).",
+            fact(f"off by {rounding:.0e} of the update", rounding < 1e-8),
+        ),
+        *(
+            claim(
+                f"The full R lowers the RMSE on the {network} network, in both filters.",
+                tested_in_all(
+                    f"RMSE {label}", _over_exact(study["error"][[n]], ASSUMED_DIAGONAL), above=1
+                ),
+            )
+            for n, network in ((1, "regular"), (2, "clustered"))
+        ),
+        claim(
+            "To ignore the correlations makes the spread too small, by 10% or more.",
+            tested_in_all(
+                f"spread {label}", _over_exact(study["spread"][1:], ASSUMED_DIAGONAL), below=0.9
+            ),
+        ),
+    ]
+
+
+def _over_exact(scores: Array, scheme: str) -> Matrix:
+    """From (network, trial, filter, scheme), the trials' ratios for each network and filter."""
+    ratios = scores[..., _ROWS.index(scheme)] / scores[..., _ROWS.index("exact")]
+    return np.concatenate(ratios.swapaxes(1, 2))
 
 
 def time_claims(study: Arrays, quick: bool) -> list[Claim]:
@@ -136,23 +153,28 @@ def time_claims(study: Arrays, quick: bool) -> list[Claim]:
         ("low_rank", "m N^2", 1),
     ):
         slope, largest = growth(counts, seconds[scheme])
+        measured = f"exponent {slope:.2f} up to m={largest}"
         claims.append(
-            Claim(
+            claim(
                 f"The cost of `{scheme.split(',')[0]}` is {order} (the exponent of m rounds to "
                 f"{power} over the three largest sizes).",
-                f"exponent {slope:.2f} up to m={largest}",
-                None if quick and power > 1 else abs(slope - power) < 0.5,
+                Check(measured, Verdict.NOT_TESTED)
+                if quick and power > 1
+                else fact(measured, abs(slope - power) < 0.5),
             )
         )
     ratios = seconds["low_rank"] / seconds["low_rank, diagonal R"]
     last = np.flatnonzero(np.isfinite(ratios))[-1]
     return [
         *claims,
-        Claim(
-            "An analysis with a full R is as efficient (`low_rank` under twice the time).",
-            f"{seconds['low_rank'][last]:.2f} s at m={counts[last]}, {ratios[last]:.2f} times that "
-            "with a diagonal R",
-            ratios[last] < 2,
+        claim(
+            "There is no need to restrict the analysis to a diagonal R, as a full R is as "
+            "efficient (`low_rank` under twice the time).",
+            fact(
+                f"{seconds['low_rank'][last]:.2f} s at m={counts[last]}, {ratios[last]:.2f} times "
+                "that with a diagonal R",
+                ratios[last] < 2,
+            ),
         ),
     ]
 
@@ -184,10 +206,6 @@ def _time_table(study: Arrays) -> str:
         if np.isfinite(row).any()
     ]
     return markdown_table(("m", *timing.TIMED), rows)
-
-
-def _listed(values: Vector, style: str) -> str:
-    return ", ".join(format(value, style) for value in values)
 
 
 PAPER = Paper(

@@ -61,7 +61,7 @@ def correlated_errors(quick: bool) -> Arrays:
     networks = []
     for network in NETWORKS.values():
         trials = []
-        for trial in range(4 if quick else 40):
+        for trial in range(5 if quick else 40):
             truth, prior, observation = draw_case(network, trial)
             blind = dataclasses.replace(observation, error=Diagonal(observation.error.diagonal))
             runs = [*((scheme, observation) for scheme in SCHEMES.values()), ({}, blind)]

@@ -1,4 +1,4 @@
-"""Figures 2 to 10 of Heemink et al."""
+"""Figures 1 to 10 of Heemink et al."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -13,8 +13,19 @@ from daenkit.base.arrays import Matrix
 from daenkit.base.cache import Arrays
 from daenkit.papers.heemink.claims import PUBLISHED
 from daenkit.papers.heemink.runs import FREE, FULL_RANK, METHODS, Runs, label_of, rms
+from daenkit.papers.heemink.studies import CONTROL_VARIATE, INTEGRAND
 from daenkit.reports.figure import COLOURS, MARKERS, new_figure
 from daenkit.results.reader import Result
+
+
+def example_figure() -> Figure:
+    figure, axes = new_figure(size=(4.8, 3.8))
+    xi = np.linspace(0, 1, 101)
+    axes.plot(xi, INTEGRAND(xi), label="f = 2ξ² - ξ³")
+    axes.plot(xi, CONTROL_VARIATE(xi), "--", label="φ = ξ")
+    axes.set(xlabel="ξ", xlim=(0, 1), ylim=(0, 1))
+    axes.legend(frameon=False)
+    return figure
 
 
 def velocity_figure(flow: Arrays) -> Figure:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daenkit.base.arrays import Vector
+from daenkit.papers.score import infinite_if_blown_up
 from daenkit.results.reader import Result
 
 FREE, FULL_RANK = "no assimilation", "full rank"
@@ -31,8 +32,7 @@ Runs = dict[str, dict[int, Run]]
 
 def rms(result: Result) -> Vector:
     """Eq. 42 for each twin: the RMS over space and time at once. Infinite after a blow-up."""
-    values = np.sqrt(np.mean(result["rmse"] ** 2, axis=1))
-    return np.where(np.isnan(values), np.inf, values)
+    return infinite_if_blown_up(np.sqrt(np.mean(result["rmse"] ** 2, axis=1)))
 
 
 def method_of(result: Result) -> str:
@@ -45,11 +45,14 @@ def label_of(result: Result) -> str:
     return f"{method_of(result)} {'+'.join(map(str, _counts(result)))}".strip()
 
 
+def run_of(result: Result) -> Run:
+    return Run(label_of(result), rms(result), result["seconds"])
+
+
 def collect(results: Iterable[Result], full_rank: Result) -> Runs:
     runs: Runs = {FULL_RANK: {0: Run(FULL_RANK, rms(full_rank), full_rank["seconds"])}}
     for result in sorted(results, key=lambda result: sum(_counts(result))):
-        run = Run(label_of(result), rms(result), result["seconds"])
-        runs.setdefault(method_of(result), {})[sum(_counts(result))] = run
+        runs.setdefault(method_of(result), {})[sum(_counts(result))] = run_of(result)
     return runs
 
 

@@ -1,8 +1,9 @@
-"""What the figures of Heemink et al. show and no result file holds: the flow and a spectrum."""
+"""What the figures of Heemink et al. show and no result file holds."""
 
 from collections import deque
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from daenkit.assimilation.modes import Modal
 from daenkit.assimilation.prior import Prior
@@ -12,6 +13,18 @@ from daenkit.models.advection import Advection
 from daenkit.observations.points import IndexNetwork
 from daenkit.twin.experiment import Experiment
 from daenkit.twin.loop import assimilate
+
+INTEGRAND, CONTROL_VARIATE = Polynomial([0, 0, 2, -1]), Polynomial([0, 1])
+"""The f and phi of section 2."""
+
+
+def example_variances() -> tuple[float, float]:
+    """Eqs. 3 and 6 times N: the variances of f and of f - phi, for a uniform draw from [0, 1]."""
+    plain, reduced = (
+        float((g**2).integ()(1) - g.integ()(1) ** 2)
+        for g in (INTEGRAND, INTEGRAND - CONTROL_VARIATE)
+    )
+    return plain, reduced
 
 
 def flow(quick: bool) -> Arrays:
@@ -27,7 +40,7 @@ def spectrum_experiment(quick: bool) -> Experiment:
     return Experiment(
         model=Advection(),
         obs=IndexNetwork(sigma=0.1),
-        filter=RRSQRT(r=50 if quick else 100, beta=0.0),
+        filter=RRSQRT(r=50 if quick else 100, beta=0.0, side="positive"),
         prior=Prior(variance=0.0),
         cycles=100,
         burn_in=0,

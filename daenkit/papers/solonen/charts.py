@@ -7,10 +7,13 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from daenkit.papers.score import Score
 from daenkit.papers.solonen.lorenz_claims import SUBSPACES, LorenzCurves
 from daenkit.papers.solonen.qg_claims import QGCurves
-from daenkit.papers.solonen.scores import SIMILAR, Curve, Ensembles, Score
+from daenkit.papers.solonen.scores import SIMILAR, Curve, Ensembles
 from daenkit.reports.figure import COLOURS, MARKERS, new_figure, plain_ticks
+
+_VAR3D = "3D-Var (added)"
 
 
 class Chart:
@@ -30,7 +33,7 @@ class Chart:
 
     def draw(self, curve: Curve, label: str, unit: Score | None = None, **style: Any) -> None:
         """The medians of `curve`, or their ratios to `unit`."""
-        heights = [score.over(unit) if unit else score.median for score in curve.values()]
+        heights = [np.median(each.over(unit) if unit else each.errors) for each in curve.values()]
         for axes in self.figure.axes:
             axes.plot(list(curve), heights, label=label, markersize=5, **style)
         self._ticks |= set(curve)
@@ -106,17 +109,22 @@ def qg_chart(curves: QGCurves) -> Figure:
         first = [score.errors[0] for score in curve.values()]
         chart.axes.plot(list(curve), first, ":", color=colour, label="    first twin")
     chart.level(curves.ensembles.ekf.median, "full EKF, first twin")
+    chart.level(curves.var3d.median, _VAR3D, "-.")
     return chart.finished("The reduced EKF with PCA on the QG model")
 
 
-def ensembles_chart(curves: Ensembles, title: str, zoom: float = 0) -> Figure:
+def ensembles_chart(
+    curves: Ensembles, title: str, zoom: float = 0, var3d: Score | None = None
+) -> Figure:
     """Figures 7 and 11."""
     chart = Chart("ensemble size", zoom=zoom)
     chart.draw(curves.plain, "EnKF", color=COLOURS[7], marker="v", ls="--")
     chart.draw(curves.localised, "localised EnKF", color=COLOURS[4], marker="^", ls="--")
-    chart.draw(curves.letkf, "LETKF", color=COLOURS[1], marker="P", ls="--", zorder=3)
+    chart.draw(curves.letkf, "LETKF (added)", color=COLOURS[1], marker="P", ls="--", zorder=3)
     blues = colormaps["Blues"](np.linspace(0.45, 1, len(curves.reduced)))
     for (r, curve), colour, marker in zip(curves.reduced.items(), blues, "osDh", strict=False):
         chart.draw(curve, f"reduced EnKF, r={r}", color=colour, marker=marker)
     chart.level(curves.ekf.median, "full EKF")
+    if var3d:
+        chart.level(var3d.median, _VAR3D, "-.")
     return chart.finished(title)

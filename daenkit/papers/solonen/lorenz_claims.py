@@ -8,22 +8,36 @@ import numpy as np
 
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.cache import Arrays
-from daenkit.papers.paper import Claim, Evidence
+from daenkit.papers.paper import Evidence
 from daenkit.papers.solonen.scores import (
+    CONVERGED,
     SIMILAR,
     Curve,
     Ensembles,
-    Score,
     curve,
     family,
-    listing,
     ratios,
-    similar,
+    steps,
     sweeps,
+)
+from daenkit.papers.verdicts import (
+    Check,
+    Claim,
+    Verdict,
+    claim,
+    fact,
+    listing,
+    paired_ratios,
+    tested,
+    tested_at_each,
+    tested_in_all,
+    within,
 )
 from daenkit.results.reader import Result
 
 SUBSPACES = ("pca", "gp", "gmrf")
+RING_GP = "gp on the ring"
+"""daenkit's default kernel, which wraps. The curves named gp have the kernel as printed."""
 LEAST_BETA = 0.01
 """The lower end of the range over which the paper tunes."""
 
@@ -52,28 +66,40 @@ class LorenzCurves:
         every_K = subspaces + sweeps(evidence, "smoothness_small", "smoothness_large")
         by_K = family(every_K, "K", "r", subspace="pca", centering="forecast")
         ekf = curve(sweeps(evidence, "ekf", "smoothness_ekf"), "K")
-        localised = sweeps(evidence, "localised_enkf")
+        localised, printed = sweeps(evidence, "localised_enkf"), sweeps(evidence, "printed_gp")
+
+        def by_subspace(centering: str) -> dict[str, Curve]:
+            curves = family(subspaces, "subspace", "r", centering=centering)
+            return curves | {RING_GP: curves["gp"], "gp": curve(printed, "r", centering=centering)}
+
         return cls(
             energy={K: _energy(each[min(each)].result) for K, each in by_K.items()},
-            bases={result.settings["subspace"]: result for result in sweeps(evidence, "bases")},
-            centred=family(subspaces, "subspace", "r", centering="forecast"),
-            fixed=family(subspaces, "subspace", "r", centering="fixed"),
+            bases={
+                name: score.result
+                for name, score in curve(sweeps(evidence, "bases"), "subspace").items()
+            },
+            centred=by_subspace("forecast"),
+            fixed=by_subspace("fixed"),
             by_K=by_K,
             ekf=ekf,
             full_rank=curve(sweeps(evidence, "full_rank"), "filter"),
             ensembles=Ensembles.of(
                 sweeps(evidence, "reduced_enkf"),
                 sweeps(evidence, "enkf"),
-                [result for result in localised if result.settings["beta"] >= LEAST_BETA],
+                [score for score in localised if score.result.settings["beta"] >= LEAST_BETA],
                 sweeps(evidence, "letkf", "letkf_large"),
                 ekf=ekf[33],
             ),
         )
 
-    def rank_needed(self, K: int) -> float:
-        """The smallest r tried whose error is similar to the full EKF's, or lower."""
-        enough = [r for r, score in self.by_K[K].items() if score.over(self.ekf[K]) <= SIMILAR]
-        return min(enough, default=math.inf)
+    def rank_needed(self, K: int) -> Vector:
+        """For each twin, the least r tried whose error is similar to the full EKF's, or lower."""
+        enough = [
+            np.where(score.over(self.ekf[K]) <= SIMILAR, r, math.inf)
+            for r, score in self.by_K[K].items()
+        ]
+        twins = min(map(len, enough))
+        return np.min([each[:twins] for each in enough], axis=0)
 
 
 def lorenz_claims(curves: LorenzCurves, studies: dict[str, Arrays]) -> list[Claim]:
@@ -86,155 +112,180 @@ def lorenz_claims(curves: LorenzCurves, studies: dict[str, Arrays]) -> list[Clai
     ]
 
 
+def lorenz_additions(curves: LorenzCurves) -> list[Claim]:
+    return [
+        claim(
+            "With a fixed offset, daenkit's default GP kernel, which wraps round the ring, is as "
+            "good as PCA (within 5%).",
+            _fixed_over_pca(curves, RING_GP, **within(1.05)),
+        )
+    ]
+
+
 def _rokf_claim(priors: Arrays) -> Claim:
     widths = np.sqrt(priors["marginal"] / priors["conditional"])
-    return Claim(
+    return claim(
         "Figure 1: the ROKF's prior is always wider than the conditional one.",
-        f"wider by a factor of {widths.min():.3g} to {widths.max():.3g} for {len(widths)} models",
-        widths.min() >= 1 - 1e-12,
+        fact(
+            f"by a factor of {widths.min():.3g} to {widths.max():.3g} for {len(widths)} models",
+            widths.min() >= 1 - 1e-12,
+        ),
     )
 
 
 def _model_claims(curves: LorenzCurves, states: Arrays) -> Iterator[Claim]:
     exponents = dict(zip(states["K"].tolist(), states["exponent"], strict=True))
-    yield Claim(
+    yield claim(
         "Lorenz II is chaotic at each K and its forcing.",
-        f"leading Lyapunov exponent {listing('K', exponents, '.2g')}",
-        min(exponents.values()) > 0.05,
+        fact(
+            f"leading Lyapunov exponent {listing('K', exponents, '.2g')}",
+            min(exponents.values()) > 0.05,
+        ),
     )
     modes = {K: int(np.searchsorted(shares, 0.99)) + 1 for K, shares in curves.energy.items()}
-    yield Claim(
+    yield claim(
         "Figures 2, 3: a larger K gives smoother states, which need fewer modes.",
-        f"modes for 99% of the energy: {listing('K', modes)}",
-        bool(np.all(np.diff(list(modes.values())) < 0)),
+        fact(
+            f"modes for 99% of the energy: {listing('K', modes)}",
+            np.all(np.diff(list(modes.values())) < 0),
+        ),
     )
     gp = curves.bases["gp"]
     yield Claim(
         "The GP fit gives a variance of 6.42 and a length of 9.33.",
         f"{gp['subspace_variance'].item():.3g} and {gp['subspace_length'].item():.3g}; both depend "
         "on the nugget, which the paper does not give",
-        None,
+        Verdict.NOT_TESTED,
     )
     waves = {name: _wavenumbers(curves.bases[name]["basis"]) for name in SUBSPACES}
-    yield Claim(
+    ends = {name: (k[:4].mean(), k[-4:].mean()) for name, k in waves.items()}
+    yield claim(
         "Figure 4: the first vectors are large in scale, and later ones finer.",
-        "mean wavenumber of the first and last four: "
-        + ", ".join(f"{n} {k[:4].mean():.1f} and {k[-4:].mean():.1f}" for n, k in waves.items()),
-        all(k[:4].mean() < k[-4:].mean() for k in waves.values()),
+        fact(
+            "mean wavenumber of the first and last four: "
+            + ", ".join(
+                f"{name} {first:.1f} and {last:.1f}" for name, (first, last) in ends.items()
+            ),
+            all(first < last for first, last in ends.values()),
+        ),
     )
 
 
 def _subspace_claims(curves: LorenzCurves) -> Iterator[Claim]:
     centred, fixed = curves.centred, curves.fixed
     gains = [fixed[name][r].over(centred[name][r]) for name in SUBSPACES for r in (4, 12)]
-    yield Claim(
+    yield claim(
         "Figure 5: centering on the forecast is dramatically better than a fixed offset "
         "(here: by a factor of 2, at r=4 and 12, in each subspace).",
-        f"a factor of {min(gains):.1f} to {max(gains):.1f}",
-        min(gains) >= 2,
+        tested_in_all("fixed over centred", gains, above=2),
     )
-    small, larger = ({name: centred[name][r] for name in SUBSPACES} for r in (4, 12))
-    yield Claim(
-        "With a small r, PCA is slightly better than GP and GMRF (here: better, yet similar).",
-        f"r=4: {_named(small)}",
-        all(1 < small[name].over(small["pca"]) <= SIMILAR for name in ("gp", "gmrf")),
+
+    def over_pca(r: int, **bounds: float) -> Iterator[Check]:
+        for name in ("gp", "gmrf"):
+            yield tested(f"{name} over pca", centred[name][r].over(centred["pca"][r]), **bounds)
+
+    yield claim(
+        "With a small r, PCA is slightly better than GP and GMRF (here: at r=4 better, yet "
+        "similar).",
+        *over_pca(4, above=1, below=SIMILAR),
     )
-    yield Claim(
+    yield claim(
         "All three subspaces give similar results (here: within 15% at r=12).",
-        f"r=12: {_named(larger)}",
-        all(abs(score.over(larger["pca"]) - 1) <= 0.15 for score in larger.values()),
+        *over_pca(12, **within(1.15)),
     )
-    gp, gmrf = (
-        np.median(list(ratios(fixed[name], fixed["pca"]).values())) for name in ("gp", "gmrf")
+    yield claim(
+        "With a fixed offset, GMRF is similar to PCA, and GP a little worse (here: by 5% to 25%).",
+        _fixed_over_pca(curves, "gmrf", **within(SIMILAR)),
+        _fixed_over_pca(curves, "gp", above=1.05, below=SIMILAR),
     )
-    yield Claim(
-        "With a fixed offset, GMRF is similar to PCA, and GP a little worse (here: by 5% or more).",
-        f"error over PCA's, median over r: gmrf {gmrf:.2f}, gp {gp:.2f}",
-        similar(gmrf) and gp >= 1.05 * max(1, gmrf),
-    )
+
+
+def _fixed_over_pca(curves: LorenzCurves, name: str, **bounds: float) -> Check:
+    by_r = ratios(curves.fixed[name], curves.fixed["pca"])
+    return tested(f"{name} over pca, median over r", np.median([*by_r.values()], axis=0), **bounds)
 
 
 def _rank_claims(curves: LorenzCurves) -> Iterator[Claim]:
     tiny, fixed, ekf = curves.centred["pca"][4], curves.fixed["pca"], curves.ekf[33]
-    yield Claim(
+    yield claim(
         "r=4 gives a reasonably accurate filter (here: within twice the full EKF's error).",
-        f"{tiny} against {ekf}",
-        not tiny.lost and tiny.over(ekf) <= 2,
+        tested(f"{tiny} over {ekf}", tiny.over(ekf), below=2),
     )
-    yield Claim(
+    yield claim(
         "A fixed offset needs roughly r=20 for that accuracy (here: r=12 misses twice the full "
-        "EKF's error, and r=20 or 30 meets it).",
-        listing("r", fixed),
-        12 < min((r for r in fixed if fixed[r].over(ekf) <= 2), default=math.inf) <= 30,
+        f"EKF's error, and r={max(fixed)} meets it).",
+        tested("r=12 over the full EKF", fixed[12].over(ekf), above=2),
+        tested(f"r={max(fixed)}", fixed[max(fixed)].over(ekf), below=2),
     )
-    saving = _model_runs(ekf) / _model_runs(tiny)
-    yield Claim(
+    saving = ekf.model_runs / tiny.model_runs
+    yield claim(
         "r=4 cuts the complexity by almost two orders of magnitude (here: by 30 or more).",
-        f"{saving:.0f} times fewer model runs",
-        saving >= 30,
+        fact(f"{saving:.0f} times fewer model runs", saving >= 30),
     )
     needed = {K: curves.rank_needed(K) for K in curves.by_K}
     for K, r in ((65, 8), (33, 8), (5, 85)):
-        yield Claim(
+        yield claim(
             f"Figure 6: K={K} needs roughly r={r} (here: the smallest r with an error similar to "
             "the full EKF's is within a factor of 1.5 of that).",
-            f"r={needed[K]} has {curves.by_K[K][needed[K]]} against {curves.ekf[K]}"
-            if needed[K] in curves.by_K[K]
-            else f"no r up to {max(curves.by_K[K])} suffices",
-            r / 1.5 <= needed[K] <= 1.5 * r,
+            tested("smallest r", needed[K], above=r / 1.5, below=math.floor(1.5 * r) + 1),
         )
-    ranks = list(needed.values())
-    yield Claim(
-        "The smoother the model, the smaller the r that suffices.",
-        f"r={listing('K', needed)}",
-        ranks == sorted(ranks, reverse=True) and ranks[0] > ranks[-1],
+    rough, smooth = min(needed), max(needed)
+    yield claim(
+        "The smoother the model, the smaller the r that suffices (here: it falls overall, and "
+        "never rises).",
+        tested(
+            f"that r at K={smooth} over K={rough}",
+            paired_ratios(needed[smooth], needed[rough]),
+            below=1,
+        ),
+        tested_at_each("over that at the K before", "K", steps(needed), below=1.01),
     )
     errors = [score.median for score in curves.full_rank.values()]
-    yield Claim(
+    yield claim(
         "At r = d the reduced and the full EKF agree (section 6.2.3; run on Lorenz II, K=5).",
-        f"the errors of {', '.join(curves.full_rank)} differ by {np.ptp(errors):.1g}",
-        np.ptp(errors) <= 1e-6 * min(errors),
+        fact(
+            f"the errors of {', '.join(curves.full_rank)} differ by {np.ptp(errors):.1g}",
+            np.ptp(errors) <= 1e-6 * min(errors),
+        ),
     )
 
 
 def _ensemble_claims(curves: Ensembles) -> Iterator[Claim]:
     best, plain, five = curves.best_reduced, curves.plain, curves.reduced[12][5]
-    yield Claim(
-        "Figure 7: the reduced EnKF converges with N_ens=5.", f"r=12: {five}", not five.lost
+    yield claim(
+        "Figure 7: the reduced EnKF converges with N_ens=5 (here: at r=12).",
+        tested("error over climatology's", five.over_climatology(), below=CONVERGED),
     )
-    small = {N: score for N, score in plain.items() if N <= 20}
-    yield Claim(
-        "The standard EnKF has trouble converging with N_ens up to 20 (here: it loses a twin).",
-        listing("N_ens", small),
-        all(score.lost for score in small.values()),
+    small = {N: score.over_climatology() for N, score in plain.items() if N <= 20}
+    yield claim(
+        "The standard EnKF has trouble converging with N_ens up to 20.",
+        tested_at_each("error over climatology's", "N_ens", small, above=CONVERGED),
     )
-    yield Claim(
+    yield claim(
         "r=12 with N_ens=5 is similar to the standard EnKF with N_ens=100.",
-        f"{five} against {plain[100]}",
-        similar(five.over(plain[100])),
+        tested(f"{five} over {plain[100]}", five.over(plain[100]), **within(SIMILAR)),
     )
-    yield Claim(
+    yield claim(
         "From N_ens=100 the standard EnKF starts to catch up (here: to within 50%).",
-        f"{plain[100]} against {best[100]}",
-        plain[100].over(best[100]) <= 1.5,
+        tested(f"{plain[100]} over {best[100]}", plain[100].over(best[100]), below=1.5),
     )
-    ranks = {N: score.result.settings["r"] for N, score in best.items()}
-    yield Claim(
-        "At each N_ens some r is the best compromise (here: neither the smallest nor the largest).",
-        f"best r={listing('N_ens', ranks)}",
-        all(min(curves.reduced) < r < max(curves.reduced) for r in ranks.values()),
+    yield claim(
+        "At each N_ens some r is the best compromise (here: it beats the smallest and largest).",
+        *(
+            tested_at_each(f"best r over r={r}", "N_ens", ratios(best, curves.reduced[r]), below=1)
+            for r in (min(curves.reduced), max(curves.reduced))
+        ),
     )
     slack = {r: each[5].over(each[100]) for r, each in curves.reduced.items()}
-    yield Claim(
-        "A smaller r reaches its best with fewer members.",
-        f"error with 5 members over that with 100: {listing('r', slack, '.2f')}",
-        list(slack.values()) == sorted(slack.values()),
+    yield claim(
+        "A smaller r reaches its best with fewer members (here: the error with 5 members over that "
+        "with 100 grows with each r).",
+        tested_at_each("its growth from the r before", "r", steps(slack), above=1),
     )
-    excess = ratios(curves.localised, best)
-    yield Claim(
+    excess = {N: ratio for N, ratio in ratios(curves.localised, best).items() if N <= 20}
+    yield claim(
         "A subspace reduces the need for localisation (here: up to N_ens=20 it beats it).",
-        f"the localised EnKF's error over the reduced one's: {listing('N_ens', excess, '.2f')}",
-        all(ratio > 1 for N, ratio in excess.items() if N <= 20),
+        tested_at_each("localised over reduced", "N_ens", excess, above=1),
     )
 
 
@@ -246,12 +297,3 @@ def _wavenumbers(basis: Matrix) -> Vector:
     """The mean wavenumber of each column, weighted by power."""
     power = np.abs(np.fft.fft(basis, axis=0)) ** 2
     return np.abs(np.fft.fftfreq(len(basis), 1 / len(basis))) @ power / power.sum(axis=0)
-
-
-def _model_runs(score: Score) -> float:
-    figures = score.result.per_repeat
-    return float(figures["model_runs"].sum() / figures["cycles_done"].sum())
-
-
-def _named(scores: Curve) -> str:
-    return ", ".join(f"{name} {score}" for name, score in scores.items())

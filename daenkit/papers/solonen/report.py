@@ -3,9 +3,15 @@
 from daenkit.papers.paper import Evidence, Findings, Paper, Sweep
 from daenkit.papers.solonen import charts, pictures
 from daenkit.papers.solonen.letkf_comparison import letkf_comparison
-from daenkit.papers.solonen.lorenz_claims import LEAST_BETA, LorenzCurves, lorenz_claims
+from daenkit.papers.solonen.lorenz_claims import (
+    LEAST_BETA,
+    LorenzCurves,
+    lorenz_additions,
+    lorenz_claims,
+)
+from daenkit.papers.solonen.qg_additions import qg_additions, var3d_comparison
 from daenkit.papers.solonen.qg_claims import QGCurves, qg_claims
-from daenkit.papers.solonen.scores import SIMILAR, curve, sweeps
+from daenkit.papers.solonen.scores import CONVERGED, SIMILAR, curve, sweeps
 from daenkit.papers.solonen.studies import lorenz_states, priors, qg_cost, qg_state
 from daenkit.reports.figure import save_figure
 
@@ -15,6 +21,7 @@ _QUICK = {
     "bases": "",
     "ekf": f"{_SHORT} beta=0.01",
     "subspaces": f"{_SHORT} r=4,8,12,20 beta=0.1",
+    "printed_gp": f"{_SHORT} r=4,8,12,20 beta=0.1",
     "smoothness_ekf": f"{_SHORT} K=5,65 beta=0.03",
     "smoothness_small": f"{_SHORT} K=5,65 r=8,20 beta=0.1",
     "smoothness_large": f"{_SHORT} K=5 r=85 beta=0.03",
@@ -26,33 +33,40 @@ _QUICK = {
     "letkf_large": f"{_SHORT} N_ens=100 beta=0.004",
     "qg_ekf": _COARSE,
     "qg_reduced_ekf": f"{_COARSE} r=20,30,50",
+    "qg_ekf_beta": "obs.count=40 repeats=1 cycles=8 burn_in=4",
     "qg_beta": _COARSE,
+    "qg_var3d": _COARSE,
     "qg_reduced_enkf": f"{_COARSE} N_ens=0,10,50",
     "qg_large_ensemble": _COARSE,
     "qg_enkf": f"{_COARSE} N_ens=10,50,200",
     "qg_localised_enkf": f"{_COARSE} N_ens=10,50 filter.cutoff=6",
-    "qg_letkf_10": f"{_COARSE} filter.cutoff=2",
+    "qg_letkf_10": f"{_COARSE} filter.cutoff=2 filter.inflation=1",
     "qg_letkf_20": f"{_COARSE} filter.cutoff=4 filter.inflation=1",
     "qg_letkf_50": f"{_COARSE} filter.cutoff=6 filter.inflation=1",
 }
 """Each sweep, with the overrides that shrink it."""
 
 _METHOD = f"""\
-An error is the analysis RMSE, averaged over the cycles after the burn-in, and then the median over
-the twins. A twin that diverged stays in the median and is counted as lost. All filters see the same
-twins, and a ratio is the median of the twins' own ratios. *Similar* means within {SIMILAR - 1:.0%}.
+An error is the time mean of the analysis RMSE, and a single figure is its median over the twins. As
+in the paper, Lorenz II is scored after 100 cycles and the QG model over all 400, spin-up included.
+A twin that diverged stays in the median and is counted as lost. *Similar* means within
+{SIMILAR - 1:.0%}. A filter *converges* if its error after the burn-in is under {CONVERGED:.0%} of
+climatology's.
 
 Each point is the best of the settings in its file under `conf/experiment/solonen/`, picked on the
-twins that score it. On Lorenz II the paper's filters take their beta from the paper's range, which
-starts at {LEAST_BETA}. The table beside the LETKF also lets the localised EnKF go below that.
+twins that score it, which flatters it a little. On Lorenz II the paper's filters take their beta
+from the paper's range, which starts at {LEAST_BETA}. The table beside the LETKF also lets the
+localised EnKF go below that.
 
-Departures from the paper: it gives no observation error for Lorenz II, and 0.5 is chosen. The QG
-model's constants are recovered from ECMWF's OOPS, and its errors leave out a burn-in. The QG runs
-of the full EKF, the plain EnKF, the LETKF and 200 members have one twin each."""
+The paper gives no observation error for Lorenz II, and 0.5 is chosen. The filters' GP subspace has
+the published length of 9.33, and a kernel that does not wrap round the ring. The QG model's
+constants are recovered from ECMWF's OOPS. On it the full EKF and the LETKF take so long that they
+have one twin each, and no comparison with them is conclusive."""
 
 
 def examine(evidence: Evidence) -> Findings:
-    lorenz, qg, studies = LorenzCurves.of(evidence), QGCurves.of(evidence), evidence.studies
+    lorenz, studies = LorenzCurves.of(evidence), evidence.studies
+    qg, settled = (QGCurves.of(evidence, all_cycles) for all_cycles in (True, False))
     figures = {
         1: (
             "A prior on the x axis, carried by a random linear model, and the two ways to bring it "
@@ -61,7 +75,10 @@ def examine(evidence: Evidence) -> Findings:
         ),
         2: ("States of Lorenz II.", pictures.states_figure(studies["lorenz_states"])),
         3: ("Cumulative energy of the snapshots.", pictures.energy_figure(lorenz.energy)),
-        4: ("The first 16 vectors of each subspace.", pictures.bases_figure(lorenz.bases)),
+        4: (
+            "The first 16 vectors of each subspace, with the GP kernel as daenkit fits it.",
+            pictures.bases_figure(lorenz.bases),
+        ),
         5: ("Three subspaces and two centerings.", charts.subspaces_chart(lorenz)),
         6: ("The rougher the model, the larger the r.", charts.smoothness_chart(lorenz)),
         7: (
@@ -76,18 +93,25 @@ def examine(evidence: Evidence) -> Findings:
         10: ("Two centerings on the QG model.", charts.qg_chart(qg)),
         11: (
             "Ensemble filters on the QG model. With no members, the forecast covariance is Q.",
-            charts.ensembles_chart(qg.ensembles, "The two-layer QG model", 4),
+            charts.ensembles_chart(qg.ensembles, "The two-layer QG model", 4, qg.var3d),
         ),
     }
     comparisons = (
         letkf_comparison(
             "Lorenz II", lorenz.ensembles, curve(sweeps(evidence, "localised_enkf"), "N_ens")
         ),
-        letkf_comparison("the QG model", qg.ensembles, qg.ensembles.localised),
+        letkf_comparison(
+            "the QG model after the burn-in", settled.ensembles, settled.ensembles.localised
+        ),
     )
     return Findings(
-        claims=lorenz_claims(lorenz, studies) + qg_claims(qg, studies["qg_cost"]),
-        sections={"Against a tuned LETKF": "\n\n".join(comparisons), "Method": _METHOD},
+        claims=lorenz_claims(lorenz, studies) + qg_claims(qg, settled, studies["qg_cost"]),
+        sections={"Method": _METHOD},
+        additions=lorenz_additions(lorenz) + qg_additions(qg, settled),
+        added_sections={
+            "Against a tuned LETKF": "\n\n".join(comparisons),
+            "Against 3D-Var on the QG model": var3d_comparison(settled),
+        },
         figures={
             f"Figure {number}. {text}": save_figure(figure, evidence.folder / f"figure{number}.png")
             for number, (text, figure) in figures.items()

@@ -6,16 +6,18 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from daenkit.base.cache import Arrays
-from daenkit.papers.paper import Claim, Evidence, Findings, Paper, Sweep, markdown_table
+from daenkit.papers.paper import Evidence, Findings, Paper, Sweep, markdown_table
+from daenkit.papers.score import Score
 from daenkit.papers.turcicova.studies import ESTIMATES, estimation_errors
+from daenkit.papers.verdicts import Claim, claim, tested, tested_in_all
 from daenkit.reports.figure import MARKERS, new_figure, save_figure
 from daenkit.results.reader import Result
 
 _QUICK = ("N_ens=5,20", "beta=0.001,0.01", "repeats=2", "cycles=200")
 _SWEEPS = (Sweep("turcicova/spectral", _QUICK), Sweep("turcicova/enkf", _QUICK))
 
-Best = dict[str, dict[int, tuple[float, int]]]
-"""By filter and N_ens: the median RMSE at the best settings, and the twins that were lost."""
+Best = dict[str, dict[int, Score]]
+"""By filter and N_ens, at the settings with the lowest median RMSE."""
 
 
 def examine(evidence: Evidence) -> Findings:
@@ -24,11 +26,12 @@ def examine(evidence: Evidence) -> Findings:
     sizes = sorted(next(iter(best.values())))
     means = study["errors"].mean(axis=1)
     rows = [[S, *(f"{e:.3g}" for e in row)] for S, row in zip(study["sizes"], means, strict=True)]
-    cells = [[name, *(_cell(*by_size[N]) for N in sizes)] for name, by_size in best.items()]
+    cells = [[name, *(by_size[N] for N in sizes)] for name, by_size in best.items()]
     return Findings(
-        claims=_estimation_claims(study) + [_filter_claim(best)],
-        sections={
-            "Mean Frobenius error": markdown_table(("S", *ESTIMATES), rows),
+        claims=estimation_claims(study),
+        sections={"Mean Frobenius error": markdown_table(("S", *ESTIMATES), rows)},
+        additions=_filter_claims(best),
+        added_sections={
             "Filters on Lorenz II": "Median analysis RMSE over the twins, at the best beta and "
             "cutoff tried. The paper itself runs no filter.\n\n"
             + markdown_table(("filter", *(f"N_ens={N}" for N in sizes)), cells),
@@ -37,64 +40,66 @@ def examine(evidence: Evidence) -> Findings:
             "Figure 1. Mean Frobenius error of four estimates of c exp(alpha Δ).": save_figure(
                 _estimation_figure(study), evidence.folder / "figure1.png"
             ),
-            "The spectral EnKF at small ensemble sizes. Crosses mark lost twins.": save_figure(
+            "Not in the paper: filters with few members. Crosses mark lost twins.": save_figure(
                 _filter_figure(best), evidence.folder / "filters.png"
             ),
         },
     )
 
 
-def _estimation_claims(study: Arrays) -> list[Claim]:
-    sample, diagonal, squares, likelihood = study["errors"].mean(axis=1).T
-    worse_fit, first = np.maximum(squares, likelihood), f"at S={study['sizes'][0]}"
-    share = worse_fit[0] / np.linalg.norm(study["variances"])
+def estimation_claims(study: Arrays) -> list[Claim]:
+    """Each draw of a sample counts as a twin, and a case is one fit at one ensemble size."""
+    sample, diagonal, squares, likelihood = np.moveaxis(study["errors"], -1, 0)
+    fits, (least, *_, most) = np.stack([squares, likelihood]), study["sizes"]
+    gains = diagonal - fits
     return [
-        Claim(
+        claim(
             "Both fits have a smaller Frobenius error than the sample covariance.",
-            f"{first}: {squares[0]:.3g} and {likelihood[0]:.3g} against {sample[0]:.3g}",
-            bool(np.all(worse_fit < sample)),
+            tested_in_all("ratio of the errors", np.concatenate(fits / sample), below=1),
         ),
-        Claim(
+        claim(
             "Both fits beat the spectral diagonal, most of all for small ensembles.",
-            f"the diagonal's error exceeds the worse fit's by {(diagonal - worse_fit)[0]:.3g} "
-            f"{first} and by {(diagonal - worse_fit)[-1]:.3g} at S={study['sizes'][-1]}",
-            bool(np.all(worse_fit < diagonal) and np.argmax(diagonal - worse_fit) == 0),
+            tested_in_all("ratio of the errors", np.concatenate(fits / diagonal), below=1),
+            tested_in_all(
+                f"gain at S={least} less that at S={most}", gains[:, 0] - gains[:, -1], above=0
+            ),
         ),
-        Claim(
-            "Maximum likelihood is better than least squares.",
-            f"its error is {np.min(likelihood / squares):.0%} to "
-            f"{np.max(likelihood / squares):.0%} of the other's",
-            bool(np.all(likelihood < squares)),
+        claim(
+            "Maximum likelihood is better than least squares (here: at each S).",
+            tested_in_all("ratio of the errors", likelihood / squares, below=1),
         ),
-        Claim(
+        claim(
             "The error of both is small already for very small ensembles (here: under a quarter "
             "of the covariance's norm).",
-            f"{first} the worse fit is off by {share:.0%}",
-            bool(share < 0.25),
+            tested_in_all(
+                f"share at S={least}", fits[:, 0] / np.linalg.norm(study["variances"]), below=0.25
+            ),
         ),
     ]
 
 
-def _filter_claim(best: Best) -> Claim:
+def _filter_claims(best: Best) -> list[Claim]:
     N = min(best["spectral diagonal"])
-    spectral, plain, tapered = (
-        best[k][N][0] for k in ("spectral diagonal", "EnKF", "tapered EnKF")
-    )
-    return Claim(
-        "Spectral estimates are more robust than localisation for small ensembles (section 2).",
-        f"Lorenz II, N_ens={N}: RMSE {spectral:.3g}, against {tapered:.3g} with a taper and "
-        f"{plain:.3g} without",
-        spectral < min(plain, tapered),
-    )
+    spectral = best["spectral diagonal"][N]
+    return [
+        claim(
+            f"On Lorenz II with {N} members, the spectral diagonal beats the {rival}.",
+            tested(
+                f"RMSE {spectral} over {best[rival][N]}",
+                spectral.over(best[rival][N]),
+                below=1,
+            ),
+        )
+        for rival in ("EnKF", "tapered EnKF")
+    ]
 
 
 def _best(results: list[Result]) -> Best:
-    tried: dict[str, dict[int, list[tuple[float, int]]]] = defaultdict(lambda: defaultdict(list))
-    for result in results:
-        errors = np.nan_to_num(result.per_repeat["mean_rmse"], nan=np.inf)
-        lost = sum(status in ("diverged", "blew_up") for status in result.status)
-        tried[_name(result)][result.settings["N_ens"]].append((float(np.median(errors)), lost))
-    return {name: {N: min(runs) for N, runs in each.items()} for name, each in tried.items()}
+    best: Best = defaultdict(dict)
+    for score in map(Score.of, results):
+        by_size, N = best[_name(score.result)], score.result.settings["N_ens"]
+        by_size[N] = min(by_size.get(N, score), score, key=lambda each: each.median)
+    return best
 
 
 def _name(result: Result) -> str:
@@ -104,10 +109,6 @@ def _name(result: Result) -> str:
     if settings["filter.fit"] == "none":
         return "spectral diagonal"
     return f"{settings['filter.family']} fit, {settings['filter.fit'].replace('_', ' ')}"
-
-
-def _cell(error: float, lost: int) -> str:
-    return f"{error:.3g}" + (f" ({lost} lost)" if lost else "")
 
 
 def _estimation_figure(study: Arrays) -> Figure:
@@ -125,7 +126,7 @@ def _filter_figure(best: Best) -> Figure:
     figure, axes = new_figure(size=(7.6, 4.2))
     for (name, by_size), marker in zip(best.items(), MARKERS.replace("X", ""), strict=False):
         sizes = sorted(by_size)
-        errors, lost = np.transpose([by_size[N] for N in sizes])
+        errors, lost = np.transpose([(by_size[N].median, by_size[N].lost) for N in sizes])
         axes.plot(sizes, errors, marker=marker, label=name)
         axes.plot(np.compress(lost, sizes), np.compress(lost, errors), "kx", markersize=11)
     axes.set(xlabel="N_ens", ylabel="median analysis RMSE", xscale="log", yscale="log")

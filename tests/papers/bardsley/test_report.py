@@ -4,47 +4,34 @@ from numpy.testing import assert_allclose
 
 import daenkit as dk
 from daenkit.papers.bardsley import runs
-from daenkit.papers.bardsley.claims import alike, approaches, better, claim
+from daenkit.papers.bardsley.claims import alike, approaches, better
 from daenkit.papers.bardsley.runs import Method
+from daenkit.papers.verdicts import Verdict
 
 from support import configured
 
 A, B = Method("cg_enkf", 10), Method("enkf", 10)
 
 
-def scores(first, second):
-    return {A: np.array(first), B: np.array(second)}
+def twins(scores):
+    return {method: np.full(5, float(score)) for method, score in scores.items()}
 
 
 @pytest.mark.parametrize(
-    ("first", "second", "holds"),
-    [
-        ([1, 5, 9], [1.1, 5.1, 9.12], True),
-        ([1.1, 5.1, 9.12], [1, 5, 9], False),
-        ([1, 1, 1], [0.5, 2, 1], False),
-        ([1, 1, 1], [2, 2.1, np.nan], True),
-        ([1, 1, 1], [2, np.nan, np.nan], None),
-    ],
+    ("other", "is_better", "is_alike"),
+    [(1.05, True, True), (0.95, False, True), (1.2, True, False)],
 )
-def test_better_needs_a_paired_difference_beyond_its_noise(first, second, holds):
-    assert better(scores(first, second), A, B)[1] is holds
-
-
-@pytest.mark.parametrize(("other", "holds"), [(1.09, True), (0.9, False), (np.nan, None)])
-def test_alike_means_within_a_tenth(other, holds):
-    assert alike(scores([1.0], [other]), A, B)[1] is holds
+def test_better_is_lower_and_alike_is_within_a_tenth(other, is_better, is_alike):
+    scores = twins({A: 1, B: other})
+    assert (better(scores, A, B).verdict is Verdict.HOLDS) == is_better
+    assert (alike(scores, A, B).verdict is Verdict.HOLDS) == is_alike
 
 
 @pytest.mark.parametrize(("last", "holds"), [(1.2, True), (0.9, True), (0.2, False), (1.6, False)])
 def test_to_approach_the_distance_must_shrink(last, holds):
-    values = {A: 2.0, Method("cg_enkf", 20): 1.5, Method("cg_enkf", 40): last, B: 1.0}
-    values = {method: np.array([value]) for method, value in values.items()}
-    assert approaches(values, "cg_enkf", (10, 20, 40), B)[1] is holds
-
-
-def test_a_claim_holds_only_if_every_part_does():
-    parts = [(True, True), (True, None), (None, False)]
-    assert [claim("", ("a", a), ("b", b)).holds for a, b in parts] == [True, None, False]
+    scores = twins({A: 2, Method("cg_enkf", 20): 1.5, Method("cg_enkf", 40): last, B: 1})
+    verdict = approaches(scores, "cg_enkf", (10, 20, 40), B).verdict
+    assert verdict is (Verdict.HOLDS if holds else Verdict.FAILS)
 
 
 def test_the_sweep_scores_the_papers_cycles_and_leads(tmp_path):
@@ -65,5 +52,6 @@ def test_the_quick_run_draws_three_figures_and_judges_every_claim(cli, tmp_path)
     assert cli("reproduce bardsley --quick --workers 1 --out here").status == 0
     report = (tmp_path / "here" / "report.md").read_text()
     assert len(list((tmp_path / "here").glob("figure?.png"))) == 3
-    assert report.count("| holds |") + report.count("does not hold") == 13
+    assert "Of these 13 claims" in report
+    assert "not tested: 0" in report
     assert "nan" not in report

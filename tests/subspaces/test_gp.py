@@ -128,6 +128,15 @@ def test_modes_lost_in_rounding_between_walls_are_refused(tmp_path):
         basis_of(GP, rows, grid, tmp_path, r=50)
 
 
+def test_a_kernel_that_does_not_wrap_has_the_modes_of_a_line_at_the_given_length(tmp_path):
+    ring, line = dk.Grid.ring(40), dk.Grid((40,), (False,))
+    rows = draw(dense_kernel(ring, "squared_exponential", 3), 20)
+    basis = basis_of(GP, rows, ring, tmp_path, r=6, wrap=False, length=5.0)
+    assert basis.parameters["length"].item() == 5
+    covariance = basis.parameters["variance"] * dense_kernel(line, "squared_exponential", 5)
+    assert_leading_modes(basis.eigenvalues[:6], basis.vectors, covariance)
+
+
 def test_a_very_long_walled_axis_is_refused():
     with pytest.raises(dk.IncompatibleError, match="up to 4096 points.*subspace=gmrf"):
         GP().check(run_on(dk.Grid((5000,), (False,))).model)

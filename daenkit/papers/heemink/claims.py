@@ -115,8 +115,9 @@ def additions(runs: Runs, random_side: Runs) -> list[Claim]:
             )
             for name, run in drawn.items()
         ),
-        claim(
-            "With a random side, RRSQRT 20 improves on no assimilation", beats(drawn[RRSQRT], free)
+        *(
+            claim(f"With a random side, {run.label} improves on no assimilation", beats(run, free))
+            for run in drawn.values()
         ),
         claim(
             "With a random side, both hybrids are more accurate than RRSQRT at size 20",

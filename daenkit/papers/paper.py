@@ -18,7 +18,7 @@ class Sweep(NamedTuple):
     quick: tuple[str, ...] | None = ()
     """The overrides that shrink it under --quick; None leaves it out."""
     always: tuple[str, ...] = ()
-    """Overrides where the paper's form of a method is not daenkit's default."""
+    """Overrides for every run, as where the paper's form of a method is not the default."""
 
 
 @dataclass(frozen=True)

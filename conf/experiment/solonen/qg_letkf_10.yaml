@@ -11,4 +11,4 @@ hydra:
   sweeper:
     params:
       filter.cutoff: 2,3
-      filter.inflation: 1,1.1,1.2
+      filter.inflation: 1,1.1

@@ -3,7 +3,7 @@
 defaults:
   - override /filter: spectral_enkf
 
-repeats: 8
+repeats: 5
 save:
   fields: false
 hydra:

@@ -36,7 +36,8 @@ CRITERIA = """\
 - RMS is eq. 42: the root of the mean squared error over all cells and steps. It differs from the \
 `rmse` of `daenkit summary`, which is a time mean of spatial RMS errors.
 - The finite difference of eq. 23 is the printed one, `filter.side=positive`, and not daenkit's \
-default. The paper does not say which way an eigenvector points. Here a fixed rule does.
+default. The paper does not say which way an eigenvector points. Here a fixed rule does. The \
+verdicts at small sizes turn on this choice, as the additions with a random side show.
 - The size of a filter is its modes plus its members, the paper's count of model runs.
 - A filter diverges, in the paper's own sense, if it is worse than no assimilation.
 - Full rank is RRSQRT with a small epsilon and 150 modes (80 under --quick), which leaves it only \

@@ -41,10 +41,15 @@ _QUICK = {
     "qg_enkf": f"{_COARSE} N_ens=10,50,200",
     "qg_localised_enkf": f"{_COARSE} N_ens=10,50 filter.cutoff=6",
     "qg_letkf_10": f"{_COARSE} filter.cutoff=2 filter.inflation=1",
-    "qg_letkf_20": f"{_COARSE} filter.cutoff=4 filter.inflation=1",
-    "qg_letkf_50": f"{_COARSE} filter.cutoff=6 filter.inflation=1",
+    "qg_letkf_20": _COARSE,
+    "qg_letkf_50": _COARSE,
 }
 """Each sweep, with the overrides that shrink it."""
+_TUNED: dict[str, tuple[str, ...]] = {
+    "qg_letkf_20": ("filter.cutoff=4", "filter.inflation=1.1"),
+    "qg_letkf_50": ("filter.cutoff=6", "filter.inflation=1.1"),
+}
+"""The best setting of each of these slow sweeps, which alone is run."""
 
 _METHOD = f"""\
 An error is the time mean of the analysis RMSE, and a single figure is its median over the twins. As
@@ -61,7 +66,8 @@ localised EnKF go below that.
 The paper gives no observation error for Lorenz II, and 0.5 is chosen. The filters' GP subspace has
 the published length of 9.33, and a kernel that does not wrap round the ring. The QG model's
 constants are recovered from ECMWF's OOPS. On it the full EKF and the LETKF take so long that they
-have one twin each, and no comparison with them is conclusive."""
+have one twin each, and no comparison with them is conclusive. With 20 and 50 members the
+LETKF runs only at a setting picked beforehand from its file."""
 
 
 def examine(evidence: Evidence) -> Findings:
@@ -121,7 +127,10 @@ def examine(evidence: Evidence) -> Findings:
 
 PAPER = Paper(
     "Solonen, Cui, Hakkarainen and Marzouk: On dimension reduction in Gaussian filters",
-    [Sweep(f"solonen/{name}", tuple(quick.split())) for name, quick in _QUICK.items()],
+    [
+        Sweep(f"solonen/{name}", tuple(quick.split()), _TUNED.get(name, ()))
+        for name, quick in _QUICK.items()
+    ],
     examine,
     studies={study.__name__: study for study in (priors, lorenz_states, qg_state, qg_cost)},
 )

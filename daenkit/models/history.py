@@ -51,11 +51,12 @@ class History:
         arrays: dict[str, Any] = dict(cached("lim", self.mark, lambda: self._fitted(periods)))
         climate, fit = Climate(*map(arrays.pop, Climate._fields)), Fit(**arrays)
         trend = np.sqrt(np.mean(climate.slope**2))
+        modes, harmonics = len(fit.E), len(climate.frequencies)
         log.info(
-            "model=lim is fitted to %d times up to %s: %d modes, %d harmonics, and a trend of "
+            "model=lim is fitted to %d times up to %s: %d mode%s, %d harmonic%s, and a trend of "
             "%.2g a step (RMS).",
             *(len(self.record.training_steps), self.record.start or "time 0"),
-            *(len(fit.E), len(climate.frequencies), trend),
+            *(modes, "s" * (modes != 1), harmonics, "s" * (harmonics != 1), trend),
         )
         return climate, fit
 

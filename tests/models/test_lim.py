@@ -39,6 +39,15 @@ def test_the_later_times_are_the_truth_at_sea_with_their_name_and_dates():
     assert_array_equal(months, np.arange("1982-07", "1984-03", dtype="datetime64[M]"))
 
 
+@pytest.mark.parametrize(
+    ("count", "words"), [(1, "1 mode, 1 harmonic,"), (2, "2 modes, 2 harmonics,")]
+)
+def test_the_note_of_the_fit_counts_in_plain_words(count, words, caplog):
+    caplog.set_level("INFO", "daenkit")
+    on(made_up(50)[0], f"model.modes={count} model.harmonics={count}").problem().free_run.climate()
+    assert words in caplog.text
+
+
 def test_python_has_the_defaults_of_the_command_line():
     typed = on(made_up(50)[0])
     built = dk.Experiment(model=dk.LIM(path="a.nc:tos"), obs=typed.obs, filter=dk.ModalKF())

@@ -105,6 +105,15 @@ def test_newton_steps_find_two_variances_from_far_on_either_side():
     assert_allclose(np.exp(point), [0.01, 30.0], rtol=0.05)
 
 
+def test_newton_steps_land_on_the_minimum_of_a_quadratic_whose_axes_are_coupled():
+    hessian, lowest = np.array([[9.0, 4, -2], [4, 6, 1], [-2, 1, 5]]), np.array([0.5, -0.3, 0.2])
+
+    def cost(points):
+        return np.vecdot((points - lowest) @ hessian, points - lowest) / 2
+
+    assert_allclose(descended(cost, np.zeros(3)), lowest)
+
+
 @pytest.mark.parametrize(("limit", "value"), [("_MOST_CYCLES", 5), ("MOST_NUMBERS", 150)])
 def test_the_cycles_that_are_kept_stay_few(limit, value, monkeypatch):
     monkeypatch.setattr(variance_fit, limit, value)
@@ -136,6 +145,12 @@ def test_only_a_positive_correlation_of_the_increments_counts(rho):
     for n in range(1, len(rows)):
         rows[n] += rho * rows[n - 1]
     assert persistence_of(rows) == pytest.approx(max(rho, 0.0), abs=0.03)
+
+
+@pytest.mark.parametrize(("count", "expected"), [(5, 0.0), (6, 1 / 6), (20, 0.75)])
+def test_the_correlation_of_few_increments_is_shrunk(count, expected):
+    """Equal rows have n - 1 products of 1, of which four are put down to chance."""
+    assert persistence_of(np.ones((count, 1))) == pytest.approx(expected)
 
 
 def test_a_subspace_that_is_everything_leaves_no_residual():

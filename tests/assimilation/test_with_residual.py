@@ -29,6 +29,15 @@ def test_the_analysis_is_the_kalman_update_of_the_whole_forecast(name):
         assert_allclose(analysis.variance, covariance.diagonal())
 
 
+def test_inflation_reaches_the_part_that_is_carried_on():
+    plain, inflated = (
+        next(dk.assimilate(configured(f"{SMALL} filter=reduced_ekf {extra}"))).analysis
+        for extra in ("", "filter.inflation=1.5")
+    )
+    assert_allclose(inflated.variance, 1.5**2 * plain.variance)
+    assert_allclose(inflated.own.dense(), 1.5**2 * plain.own.dense())
+
+
 def test_only_the_subspaces_part_is_carried_by_the_model(tmp_path):
     result = dk.run(configured(f"{SMALL} filter=reduced_ekf"), tmp_path)
     assert result["model_runs"][0] == 6 * (3 + 1) and result.training_runs == 0

@@ -243,6 +243,11 @@ def test_the_spin_up_ends_where_the_error_nears_its_steady_value():
     assert Trace(errors, np.ones((3, 60)), False).settling(steady) == np.ceil(5 * np.log(40))
 
 
+def test_a_running_rms_is_pooled_over_the_observations():
+    rms, counts = np.array([[7.0, 1.0, 5.0, 5.0]]), np.array([[1.0, 1.0, 0.0, 3.0]])
+    assert Trace(counts * rms**2, counts, True).running(2).tolist() == [[5.0, 1.0, 5.0]]
+
+
 def test_a_budget_takes_fewer_trials_and_then_drops_the_dearest():
     class Entrant:
         def __init__(self, name):

@@ -109,12 +109,13 @@ def _rejections(result: Result) -> dict[str, str]:
 def _estimates(result: Result) -> list[str]:
     if "parameter" not in result:
         return []
-    pool, rows = Pool([result]), []
-    for name, truth in zip(result["parameter"], result["parameter_truth"], strict=True):
+    pool, truths, rows = Pool([result]), result["parameter_truth"], []
+    for name, truth in zip(result["parameter"], truths, strict=True):
         means = pool.finished(f"parameter_mean.{name}")
         last = (pool.average(f"parameter_{kind}.{name}") for kind in ("mean", "spread"))
         rows.append([f"  {name}", estimate_text(*last)])
-        rows[-1] += [f"truth {truth:.10g}"] * math.isfinite(truth)
+        if np.isfinite(truths).any():  # A truth with its own model may lack some of them.
+            rows[-1].append(f"truth {truth:.10g}" * math.isfinite(truth))
         rows[-1] += [f"scatter {means.std(ddof=1):.2g}"] if len(means) > 1 else []
     count = sum(word != "blew_up" for word in result.status)
     title = "after the last cycle" + f", as means over {count} repeats" * (count > 1)

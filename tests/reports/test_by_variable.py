@@ -5,6 +5,7 @@ import io
 import json
 import math
 
+import h5py
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -16,7 +17,7 @@ from daenkit.reports.plot_run import run_figure
 from daenkit.reports.run_summary import run_summary
 from daenkit.reports.swept_keys import Variation
 
-from support import ROOT
+from support import ROOT, configured
 
 FORMAT_1 = ROOT / "tests/released/format-1.h5"
 LINEAR = "model=linear filter=kf model.size=4 cycles=20 save.fields=false workers=1 out=out"
@@ -51,6 +52,20 @@ def test_a_run_is_summed_up_by_variable_and_parameter(result):
     expected = [means.mean(), np.sqrt(variances).mean(), 0.5, means.std(ddof=1)]
     assert_allclose(np.array([mean, spread, truth, scatter], float), expected, rtol=0.05)
     assert lines["clipped"].split()[1] == f"{result['clipped'].sum():.0f}"
+
+
+def test_a_parameter_without_a_truth_takes_no_figure_from_the_next(tmp_path):
+    twin = configured(
+        "model=lorenz63 filter=etkf cycles=4 repeats=2 prior.mean=1 prior.variance=1 "
+        "estimate.sigma.sigma=1 estimate.rho.sigma=1"
+    )
+    result = dk.run(twin, tmp_path, threads=1)
+    with h5py.File(result.path, "r+") as file:
+        file["parameter_truth"][0] = np.nan
+    lines = {line.split()[0]: line for line in run_summary(result).splitlines()}
+    first, second = (lines[name] for name in result["parameter"])
+    assert "truth" not in first and "truth" in second
+    assert first.index("scatter") == second.index("scatter")
 
 
 def test_named_results_share_a_table_with_those_of_release_1_under_a_warning(cli, result):

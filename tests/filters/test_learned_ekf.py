@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import daenkit as dk
+from daenkit.assimilation.problem import Window
 from daenkit.assimilation.propagator import learned_propagator, ridge_slopes
 from daenkit.assimilation.training import Training
 from daenkit.base import cache
@@ -29,8 +30,16 @@ def test_it_finds_the_noise_of_a_linear_model():
     assert last.analysis.diagnostics["fitted_q"] == pytest.approx(0.05, rel=0.3)
 
 
-def test_the_forecast_holds_the_covariance_that_the_analysis_uses():
-    for datum, forecast, analysis in dk.assimilate(configured(SMALL)):
+def test_the_models_error_grows_with_the_length_of_a_forecast():
+    twin = configured(f"{SMALL} obs.interval=2 filter.q=0.1 filter.gamma=0")
+    method, problem = twin.filter, twin.problem()
+    forecast = method.forecast(method.start(problem), Window(0.0, 3), problem)
+    assert_allclose(forecast.root.T @ forecast.root - forecast.carried, 0.15 * np.eye(6), atol=1e-9)
+
+
+@pytest.mark.parametrize("extra", ["", "filter.persistence=0.8"])
+def test_the_forecast_holds_the_covariance_that_the_analysis_uses(extra):
+    for datum, forecast, analysis in dk.assimilate(configured(f"{SMALL} {extra}")):
         C, observation = forecast.covariance.dense(), datum.observation
         H = observation.operator(np.eye(len(C))).T
         K = C @ H.T @ np.linalg.inv(H @ C @ H.T + observation.error.dense())
@@ -53,6 +62,15 @@ def test_the_propagator_is_the_tangent_at_a_new_state_over_any_gap(steps):
     last, moved = problem.model.tangent(first, P, 0.0, steps)
     exact, M = P @ moved.T, propagator.over(first, last, steps, problem)
     assert np.linalg.norm(M - exact) < 0.08 * np.linalg.norm(exact - np.eye(10))
+
+
+def test_it_learns_how_much_of_the_part_outside_the_subspace_stays():
+    problem = configured(f"{SMALL} obs.interval=4").problem()
+    training, P = Training(problem, 100), problem.basis.vectors
+    ends = np.array([training.states, problem.model.advance(training.states, 0.0, 4)])
+    outside = (ends - training.states.mean(axis=0)) @ (np.eye(10) - P.T @ P)
+    correlation = np.corrcoef(outside.reshape(2, -1))[0, 1]
+    assert learned_propagator(training).staying == pytest.approx(correlation, abs=0.1)
 
 
 def test_the_regression_recovers_a_linear_map_and_does_not_fit_noise():

@@ -15,7 +15,7 @@ from daenkit.base.streams import Purpose, stream
 from daenkit.inputs.covariances import StoredCovariance, checked_covariance, read_covariance
 from daenkit.linalg.blocks import added
 from daenkit.linalg.covariance import Covariance, Dense, Diagonal, LowRankPlus, ScaledIdentity
-from daenkit.linalg.svd import leading_svd
+from daenkit.linalg.svd import leading_svd, settled_signs
 from daenkit.models.model import Model, is_users_method, variables_of
 from daenkit.models.state_files import read_state
 from daenkit.subspaces.snapshots import FreeRun
@@ -107,9 +107,7 @@ class ModelError(Component):
             )
         count = min(self.rank, len(states) - 1, states.shape[1])
         values, vectors = leading_svd(states, count, stream(0, Purpose.SNAPSHOTS, repeat=1))
-        # An eigenvector's sign turns on rounding, and would reach the draws.
-        signs = np.copysign(1.0, vectors @ np.sin(np.arange(1.0, len(variances) + 1) ** 2))
-        factor = (signs * values)[:, None] * vectors
+        factor = (settled_signs(vectors) * values)[:, None] * vectors
         rest = variances - np.einsum("ij,ij->j", factor, factor)
         least = _LEAST_REST * np.where(variances > 0, variances, variances.mean())
         return {"factor": factor, "rest": np.maximum(rest, least)}

@@ -1,5 +1,7 @@
 """Leading singular vectors, by the method that suits the matrix's shape."""
 
+import functools
+
 import numpy as np
 
 from daenkit.base.arrays import Generator, Matrix, Vector
@@ -47,6 +49,15 @@ def leading_modes(matrix: Matrix, count: int) -> Matrix:
         modes /= np.linalg.norm(modes, axis=1, keepdims=True)
         # The Gram matrix leaves weak modes orthogonal to six digits only.
         modes = np.linalg.inv(np.linalg.cholesky(modes @ modes.T)) @ modes
-    # An eigenvector's sign turns on rounding, and would reach the draws.
-    signs = np.copysign(1.0, modes @ np.sin(np.arange(1.0, modes.shape[1] + 1) ** 2))
-    return signs[:, None] * modes
+    return settled_signs(modes)[:, None] * modes
+
+
+def settled_signs(rows: Matrix) -> Vector:
+    """A factor of 1 or -1 for each eigenvector, whose own sign turns on rounding."""
+    return np.copysign(1.0, rows @ patternless(rows.shape[1]))
+
+
+@functools.lru_cache(maxsize=1)
+def patternless(size: int) -> Vector:
+    """A fixed vector that favours no sign or place. Do not change it."""
+    return np.sin(np.arange(1.0, size + 1) ** 2)

@@ -1,6 +1,5 @@
 """Cutting a covariance down to its leading modes, and drawing from the part that is cut off."""
 
-import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.linalg.covariance import Covariance, Diagonal, LowRank, LowRankPlus
 from daenkit.linalg.dense import symmetric_eigen, thin_svd
+from daenkit.linalg.svd import patternless, settled_signs
 
 _ROUNDING = 1e-13
 """The share of the largest eigenvalue below which an eigenvalue cannot be told from zero."""
@@ -163,20 +163,13 @@ def _settle(rows: Matrix, variances: Vector) -> None:
     LAPACK's choice turns on rounding, and so on the processor. It would reach the results, through
     finite differences of a nonlinear model and through the draws along the dropped rows.
     """
-    probe = _probe(rows.shape[1])
     tied = variances[:-1] - variances[1:] < _TIE * variances[1:]
     if tied.any():
         edges = np.flatnonzero(np.diff(tied, prepend=False, append=False))
         for first, last in edges.reshape(-1, 2):
             group = rows[first : last + 1]
-            group[:] = symmetric_eigen((group * probe) @ group.T)[1] @ group
-    rows *= np.copysign(1.0, rows @ probe)[:, None]
-
-
-@functools.lru_cache(maxsize=1)
-def _probe(size: int) -> Vector:
-    """A fixed vector without a pattern, which favours no sign or place."""
-    return np.sin(np.arange(1.0, size + 1) ** 2)
+            group[:] = symmetric_eigen((group * patternless(rows.shape[1])) @ group.T)[1] @ group
+    rows *= settled_signs(rows)[:, None]
 
 
 def _require_finite(factor: Matrix) -> None:

@@ -163,10 +163,10 @@ def standings(finalists: Sequence[Finalist], design: Design) -> list[Standing]:
 def _is_behind(row: Standing, leader: Standing) -> bool:
     if row.faults["blew_up"] and not leader.faults["blew_up"]:
         return True
-    return differ(*(loss(each.samples, row.design.score) for each in (leader, row)))
+    return is_worse(*(loss(each.samples, row.design.score) for each in (row, leader)))
 
 
-def differ(first: Vector, second: Vector) -> bool:
+def is_worse(first: Vector, second: Vector) -> bool:
     """Wilcoxon's signed-rank test of paired losses, in which a blow-up is the greatest loss.
 
     A t-test would call a method that is always worse a tie, if it is far worse in one twin.
@@ -175,7 +175,9 @@ def differ(first: Vector, second: Vector) -> bool:
 
     gaps = np.nan_to_num(first, nan=1e300) - np.nan_to_num(second, nan=1e300)
     gaps = gaps[np.abs(gaps) > 1e-9 * np.nan_to_num(np.abs(first))]  # The rest is rounding.
-    return len(gaps) >= FEWEST_PAIRS and bool(wilcoxon(gaps).pvalue <= LEVEL)
+    return len(gaps) >= FEWEST_PAIRS and bool(
+        wilcoxon(gaps, alternative="greater").pvalue <= LEVEL / 2
+    )
 
 
 def _mean(values: Vector) -> float:

@@ -59,6 +59,7 @@ def test_a_cache_of_unknown_make_is_not_used():
     assert not kernel_cache.protect_cache(object(), test_a_cache_of_unknown_make_is_not_used)
 
 
+@pytest.mark.slow
 def test_a_kernels_bits_do_not_depend_on_which_was_compiled_first(tmp_path):
     (tmp_path / "two.py").write_text(
         "import sys, numpy as np\nfrom daenkit.base.kernels import kernel, summing_kernel\n"
@@ -78,6 +79,7 @@ def test_a_kernels_bits_do_not_depend_on_which_was_compiled_first(tmp_path):
     assert output("other") == output("itself")
 
 
+@pytest.mark.slow
 def test_the_process_that_compiles_a_kernel_gets_the_bits_of_those_that_load_it(tmp_path):
     script = (
         "import numpy as np; from daenkit.linalg.rotation import mean_preserving_rotation as Q; "

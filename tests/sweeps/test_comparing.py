@@ -9,7 +9,7 @@ from scipy import stats
 import daenkit as dk
 from daenkit.reports import comparison_page
 from daenkit.reports.plot_comparison import cost_chart
-from daenkit.reports.standings import differ
+from daenkit.reports.standings import is_worse
 from daenkit.reports.steady_scores import Stretch, Trace
 from daenkit.sweeps.effort import Cost, schedule
 from daenkit.sweeps.record_split import split_record
@@ -230,11 +230,12 @@ def test_the_interval_of_beta_follows_the_models_units():
 
 def test_the_test_of_a_tie_keeps_its_level_and_sees_past_one_wild_twin():
     rng = np.random.default_rng(0)
-    assert sum(differ(*rng.normal(size=(2, 10))) for _ in range(300)) <= 8
+    assert sum(is_worse(*rng.normal(size=(2, 10))) for _ in range(300)) <= 5
     base = rng.uniform(1, 2, 10)
     worse = base + np.r_[rng.uniform(0.01, 0.02, 9), 50]
-    assert differ(base, worse) and stats.ttest_rel(base, worse).pvalue > 0.2
-    assert differ(base, np.r_[worse[:9], np.nan]) and not differ(base, base * (1 + 1e-13))
+    assert is_worse(worse, base) and not is_worse(base, worse)
+    assert stats.ttest_rel(base, worse).pvalue > 0.2
+    assert is_worse(np.r_[worse[:9], np.nan], base) and not is_worse(base * (1 + 1e-13), base)
 
 
 def test_the_spin_up_ends_where_the_error_nears_its_steady_value():

@@ -1,6 +1,7 @@
 """The log-likelihood of a cycle's observations under the filter's forecast."""
 
 import contextlib
+import math
 import weakref
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -15,7 +16,14 @@ from daenkit.assimilation.problem import Problem
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import IncompatibleError
 from daenkit.linalg.covariance import Covariance, Dense, Diagonal, LowRank, LowRankPlus
-from daenkit.linalg.density import LOG_TWO_PI, Density, Noise, log_density_of_rows
+from daenkit.linalg.density import (
+    LOG_TWO_PI,
+    Density,
+    Noise,
+    log_density_of_part,
+    log_density_of_rows,
+    log_density_one_by_one,
+)
 from daenkit.linalg.gain import STIFF
 from daenkit.observations.distribution import Distribution
 from daenkit.observations.observation import Observation
@@ -56,6 +64,8 @@ class Predictive:
                     return value
             except np.linalg.LinAlgError:
                 pass
+        if self._is_gaussian:
+            return log_density_one_by_one(d, predicted[1], observation.error.diagonal)
         deviations = np.sqrt(predicted[1] + observation.error.diagonal)
         densities = self._errors.log_density(d / deviations) - np.log(deviations)
         return float(densities.sum()) + len(d) * self._errors.log_constant
@@ -89,6 +99,10 @@ class Predictive:
             noise = self._kept(_with_errors, C.base, H, errors)
             F = np.ascontiguousarray(C.factor, float)
             return log_density_of_rows(F, H.indices, np.zeros(len(d)), 1.0, d, noise)
+        if type(H) is Selection and isinstance(C, Dense):
+            value = log_density_of_part(C.matrix, H.indices, d, errors)
+            if not math.isnan(value):
+                return value
         return self._kept(self._density, C, H.linearised(forecast.mean), errors).log_at(d)
 
     def _kept(

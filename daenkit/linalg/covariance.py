@@ -171,7 +171,7 @@ class Dense(Covariance):
     def diagonal(self) -> Vector:
         return self.matrix.diagonal().copy()
 
-    @cached_property
+    @lazy
     def factor(self) -> Matrix:
         """Rows F with F' F = C."""
         return square_root(self.matrix)
@@ -215,6 +215,8 @@ class LowRank(Covariance):
         return LowRank(self.factor * factor)
 
     def projected_diagonal(self, weights: Any) -> Vector:
+        if 0 < self.factor.size <= 1 << 18:  # SciPy copies the whole factor for this.
+            return column_squares(np.ascontiguousarray((weights @ self.factor.T).T, float))
         return sum(((weights @ row) ** 2 for row in self.factor), np.zeros(weights.shape[0]))
 
 

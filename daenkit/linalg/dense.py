@@ -58,7 +58,9 @@ def square_root(matrix: Matrix) -> Matrix:
         deviations = np.sqrt(np.maximum(matrix.diagonal(), 0.0))
         scales = 1 / np.where(deviations > 0, deviations, np.inf)
         upper, pivots, rank, _ = lapack.dpstrf((matrix * scales * scales[:, None]).T)
-        return np.triu(upper[:rank]).take(pivots.argsort(), axis=1) * deviations
+        order = pivots.argsort()
+        is_upper = np.arange(rank)[:, None] <= order
+        return np.where(is_upper, upper[:rank].take(order, axis=1), 0.0) * deviations
 
 
 def add_to_diagonal(matrix: Matrix, values: Vector | float) -> Matrix:

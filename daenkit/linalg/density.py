@@ -79,6 +79,33 @@ def log_density_of_rows(
     return Density(scale * (rows.take(columns, axis=1) - mean), noise).log_at(d)
 
 
+def log_density_of_part(C: Matrix, indices: Array, d: Vector, noise: Noise) -> float:
+    """ln N(d; 0, C[indices, indices] + D) for a diagonal D. NaN if that is large or stiff."""
+    if not (isinstance(D := noise.covariance, Diagonal) and len(d) <= _FEW):
+        return math.nan
+    value = _of_part(np.ascontiguousarray(C, float), indices, d, D._weights)
+    return -0.5 * (len(d) * LOG_TWO_PI + noise.log_determinant + value)
+
+
+@summing_kernel
+def log_density_one_by_one(d: Vector, variances: Vector, errors: Vector) -> float:
+    """ln N(d; 0, diag(`variances` + `errors`))."""
+    total = 0.0
+    for j in range(len(d)):
+        total += d[j] * d[j] / (variances[j] + errors[j]) + math.log(variances[j] + errors[j])
+    return -0.5 * (total + len(d) * LOG_TWO_PI)
+
+
+@kernel
+def _of_part(C: Matrix, indices: Array, d: Vector, weights: Vector) -> float:
+    L, z = np.empty((len(d), len(d))), np.empty(len(d))
+    for i in range(len(d)):
+        z[i] = d[i] * weights[i]
+        for j in range(i + 1):
+            L[i, j] = C[indices[i], indices[j]] * weights[i] * weights[j]
+    return _factorise(L) + _solved_square(L, z)
+
+
 @kernel
 def _of_rows(
     rows: Matrix, columns: Array, mean: Vector, scale: float, d: Vector, weights: Vector

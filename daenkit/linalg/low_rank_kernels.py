@@ -30,10 +30,12 @@ def projected_precision(rows: Matrix, factor: Matrix, variance: float) -> Matrix
     """
     k, r = len(factor), len(rows)
     stacked = np.empty((k + r, rows.shape[1]))
-    for i in range(k + r):
-        source = factor[i] if i < k else rows[i - k]
-        for j in range(len(source)):
-            stacked[i, j] = source[j]
+    for i in range(k):
+        for j in range(rows.shape[1]):
+            stacked[i, j] = factor[i, j]
+    for i in range(r):
+        for j in range(rows.shape[1]):
+            stacked[np.uint64(k + i), j] = rows[i, j]
     G = np.dot(stacked, stacked.T)
     for pivot in range(k):
         scale = 1 / (G[pivot, pivot] + variance)

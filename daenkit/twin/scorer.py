@@ -26,7 +26,7 @@ from daenkit.twin.scores import (
     score_block,
     truth_scores,
 )
-from daenkit.twin.variable_scores import innovations, root_means
+from daenkit.twin.variable_scores import innovations, root_means, root_means_of_rows
 from daenkit.twin.world import Datum
 
 log = logging.getLogger(__name__)
@@ -139,7 +139,6 @@ class Scorer:
         experiment = self.experiment
         return (
             self.names == (*TRUTH_SCORES, *BLIND_SCORES, "log_likelihood")
-            and self.width == len(self.names)
             and is_builtin(type(experiment.filter))  # Another's beliefs might change later.
             and not (self._transient or experiment.skill.horizon or experiment.frame)
             and self._sea is None
@@ -169,7 +168,12 @@ class Scorer:
                 tally.histogram = np.zeros(analysis.rank_bins, dtype=int)
             crps.append(analysis.verify(truth, tally.histogram, datum.number))
         out[:, 4:6] = crps
-        out[:, -1] = list(map(self._predictive.log_likelihood, forecasts, observations, predicted))
+        likelihoods = map(self._predictive.log_likelihood, forecasts, observations, predicted)
+        out[:, len(self.names) - 1] = list(likelihoods)
+        if self.width > len(self.names):
+            errors = ((x - block.truth) ** 2 for x in (block.analysis_mean, tally.reference))
+            squares, edges = (block.analysis_variance, *errors), self._variables.edges
+            out[:, len(self.names) :] = np.hstack([root_means_of_rows(s, edges) for s in squares])
         return block
 
     def _log_likelihood(

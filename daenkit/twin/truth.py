@@ -21,6 +21,7 @@ from daenkit.base.settings import (
     setting,
     with_settings,
 )
+from daenkit.models.described import DescribedModel
 from daenkit.models.model import Model, variables_of
 from daenkit.observations.network import Network
 from daenkit.subspaces.snapshots import require_finite
@@ -202,8 +203,8 @@ class Truth(Component):
                 require_finite(states[row], nature, subject, end)
             return states
 
-        # Only compiled code can be left to run on from a state that is not finite.
-        is_quick = is_builtin(type(nature)) and nature.threaded and not is_other
+        # Only daenkit's own code can be left to run on from a state that is not finite.
+        is_quick = is_builtin(type(nature)) and not (is_other or isinstance(nature, DescribedModel))
         follower = Follower(
             np.empty(model.grid.state_size), move, part, through if is_quick else None
         )

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from daenkit.base.arrays import Array, Matrix, Vector
-from daenkit.base.kernels import summing_kernel
+from daenkit.base.kernels import kernel, summing_kernel
 from daenkit.models.variables import Variables
 
 WITH_TRUTH = ("rmse", "rmse_reference")
@@ -42,3 +42,12 @@ def innovations(
     squares = np.bincount(observed, (misfits * scales) ** 2, count) / counts
     ratios = np.bincount(observed, misfits**2 / expected, count) / counts
     return np.array([np.sqrt(squares), ratios, counts])
+
+
+@kernel
+def root_means_of_rows(rows: Matrix, edges: Array) -> Matrix:
+    result = np.empty((len(rows), len(edges) - 1))
+    for k in range(len(rows)):
+        for j, value in enumerate(root_means(rows[k], edges)):
+            result[k, j] = value
+    return result

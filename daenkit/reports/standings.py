@@ -70,6 +70,7 @@ class Standing:
             "rmse_se": _standard_error(rmse.each(design.pairs)) if rmse else math.nan,
             "score": score,
             "score_se": _standard_error(self.samples),
+            "score_median": _median(self.samples),
             "score_low": score - half,
             "score_high": score + half,
             "crps_fair": self._mean(trace(result, "crps_fair")) if rmse else math.nan,
@@ -117,6 +118,9 @@ class Standing:
     def notes(self) -> list[str]:
         twins = f" in {{}} of {len(self.design.steady)}" * self.design.is_twin
         notes = [word + twins.format(count) for word, count in self.faults.items() if count]
+        mean, median = self.figures["score"], self.figures["score_median"]
+        if self.design.score == self.design.error and self.design.is_twin and mean > 1.15 * median:
+            notes.append(f"median {median:.3g}")  # A few twins make the mean.
         notes += ["still falling"] * self.is_falling
         return notes + [f"{key} at its edge" for key in self.finalist.edges]
 
@@ -183,6 +187,11 @@ def is_worse(first: Vector, second: Vector) -> bool:
 def _mean(values: Vector) -> float:
     known = values[~np.isnan(values)]
     return float(known.mean()) if len(known) else math.nan
+
+
+def _median(values: Vector) -> float:
+    known = values[~np.isnan(values)]
+    return float(np.median(known)) if len(known) else math.nan
 
 
 def _standard_error(values: Vector) -> float:

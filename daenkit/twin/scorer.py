@@ -138,7 +138,7 @@ class Scorer:
         """Whether `score_block` has every score, and none of them asks the model or the problem."""
         experiment = self.experiment
         return (
-            self.names == (*TRUTH_SCORES, *BLIND_SCORES, "log_likelihood")
+            self.names == (*TRUTH_SCORES, *BLIND_SCORES, "log_likelihood", *self._diagnostics)
             and is_builtin(type(experiment.filter))  # Another's beliefs might change later.
             and not (self._transient or experiment.skill.horizon or experiment.frame)
             and self._sea is None
@@ -169,7 +169,9 @@ class Scorer:
             crps.append(analysis.verify(truth, tally.histogram, datum.number))
         out[:, 4:6] = crps
         likelihoods = map(self._predictive.log_likelihood, forecasts, observations, predicted)
-        out[:, len(self.names) - 1] = list(likelihoods)
+        out[:, self.names.index("log_likelihood")] = list(likelihoods)
+        for name in self._diagnostics:
+            out[:, self.names.index(name)] = [a.diagnostics.get(name, np.nan) for a in analyses]
         if self.width > len(self.names):
             errors = ((x - block.truth) ** 2 for x in (block.analysis_mean, tally.reference))
             squares, edges = (block.analysis_variance, *errors), self._variables.edges

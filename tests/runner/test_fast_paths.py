@@ -81,7 +81,7 @@ def test_a_product_in_blocks_has_the_same_bits_on_any_threads(shape):
     [
         "model=lorenz96 filter=etkf N_ens=10 save.ensembles=30",
         "model=lorenz2 filter=reduced_enkf N_ens=3 obs=random obs.count=9",
-        "model=lorenz63 filter=enkf",
+        "model=lorenz63 filter=pf",
         "model=linear filter=letkf",
         "model=lorenz96 filter=ekf save.fields=false",
         "model=lorenz96 filter=etkf N_ens=3 filter.inflation=3000",

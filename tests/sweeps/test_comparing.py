@@ -51,6 +51,7 @@ def test_it_ranks_on_fresh_paired_twins_and_its_commands_repeat_the_scores(cli, 
         assert (row["score_low"], row["score_high"]) == pytest.approx(expected)
         assert (row["rmse"], row["rmse_se"]) == pytest.approx((twins.mean(), stats.sem(twins)))
         assert row["spread_over_error"] == pytest.approx(result.mean("spread") / twins.mean())
+        assert row["score_median"] == pytest.approx(np.median(twins))
         assert row["model_runs"] == result.per_repeat["model_runs"].mean()
     page = (tmp_path / "out/comparison.html").read_text()
     assert page.count('src="data:image/png') == 2 == page.count("src=") and "href" not in page

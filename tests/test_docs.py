@@ -47,6 +47,7 @@ def run_shell(block, cli):
             assert "has no effect" not in done.err, line
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=name_of
 )

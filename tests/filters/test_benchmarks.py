@@ -56,9 +56,10 @@ SLOW = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("experiment", "method", "published"),
-    [*QUICK, *(pytest.param(*row, marks=pytest.mark.slow) for row in SLOW)],
+    [*(pytest.param(*row, id=f"quick-{row[0]}-{row[1]}") for row in QUICK), *SLOW],
 )
 def test_a_published_score_is_met_within_a_tenth(experiment, method, published, tmp_path):
     score = median_score(f"experiment={experiment} filter={method}", tmp_path)

@@ -7,18 +7,19 @@ import daenkit as dk
 
 from support import configured
 
+IENKS = "experiment=sakov2012 filter=ienks"
 SPARSE = "experiment=sakov2008 obs.interval=4"
 VAR4D = f"{SPARSE} filter=var4d filter.background=identity"
 
 
-def slow(*row):
-    return pytest.param(*row, marks=pytest.mark.slow)
+def slow(*row, id=None):
+    return pytest.param(*row, marks=pytest.mark.slow, id=id)
 
 
 @pytest.mark.parametrize(
     ("line", "analysis", "smoothed"),
     [
-        ("experiment=sakov2012 filter=ienks filter.inflation=1.02 filter.rotate=true", 0.31, 0.25),
+        slow(f"{IENKS} filter.inflation=1.02 filter.rotate=true", 0.31, 0.25, id="quick"),
         slow(f"{SPARSE} filter=ienks N_ens=20 filter.lag=4 filter.finite_size=2", 0.31, 0.153),
         slow(f"{VAR4D} filter.lag=1 filter.scale=0.2", 0.46, None),
         slow(f"{VAR4D} filter.lag=4 filter.scale=0.02", 0.37, None),

@@ -16,6 +16,8 @@ from daenkit.twin.plain_config import to_config
 
 from support import ROOT, same_numbers
 
+pytestmark = pytest.mark.slow
+
 SMALL = "model=lorenz96", "filter=enkf", "cycles=8"
 
 

@@ -1,6 +1,8 @@
 import pytest
 from reading import SMALL, real_observations
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(("name", "mark"), [("a.pdf", b"%PDF"), ("new folder/é.SVG", b"<?xml")])
 def test_the_suffix_chooses_the_format(cli, tmp_path, name, mark):

@@ -17,6 +17,8 @@ import daenkit as dk
 
 from support import configured, same_numbers
 
+pytestmark = pytest.mark.slow
+
 STATES = np.random.default_rng(0).normal(size=(2, SIZE))
 FAULTS = {
     "exit 3": "exited with status 3",

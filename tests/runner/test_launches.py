@@ -16,6 +16,8 @@ from daenkit.sweeps import execute
 
 from support import FILTERS, configured, same_numbers
 
+pytestmark = pytest.mark.slow
+
 SMALL = "model.shape=[4] r=2 subspace.snapshots=6"
 QUICK = [
     f"filter=reduced_ekf {SMALL} model.variables={{u:{{}}}}",

@@ -15,6 +15,8 @@ from daenkit.twin import experiment as experiment_module
 
 from support import ROOT
 
+pytestmark = pytest.mark.slow
+
 STEP = "def step(x, t, dt):\n    return x * 0 + value()\n"
 LINE = (
     "run model=custom model.step=m.py:step model.initial=[0] model.climate_length=0 prior.mean=0 "

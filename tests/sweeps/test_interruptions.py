@@ -13,6 +13,8 @@ import daenkit as dk
 
 from support import same_numbers
 
+pytestmark = pytest.mark.slow
+
 # Some jobs wait in mid-run, for as long as the file `hold` exists.
 WAITING = """
 import os, time

@@ -11,6 +11,8 @@ from daenkit.config.launcher import make_packs
 
 from support import same_numbers
 
+pytestmark = pytest.mark.slow
+
 FRAGILE = """
 import os, signal
 

@@ -1,11 +1,15 @@
-"""The scores of one cycle."""
+"""The scores of one cycle.
+
+The sums keep their order. A `summing_kernel` would get other last bits inside `score_block` than
+on its own, on some processors.
+"""
 
 import math
 from typing import NamedTuple
 
 from daenkit.assimilation.belief import Belief
 from daenkit.base.arrays import Array, Matrix, Vector
-from daenkit.base.kernels import kernel, summing_kernel
+from daenkit.base.kernels import kernel
 from daenkit.observations.observation import Observation
 
 TRUTH_SCORES = ("rmse", "rmse_forecast", "rmse_reference", "relative_error", "crps", "crps_fair")
@@ -72,7 +76,7 @@ def score_block(
         row[7], row[8], row[9] = _innovations(values[k], predicted[k, 0], predicted[k, 1], errors)
 
 
-@summing_kernel
+@kernel
 def _errors(
     truth: Vector, analysis: Vector, forecast: Vector, reference: Vector
 ) -> tuple[float, float, float, float]:
@@ -86,7 +90,7 @@ def _errors(
     return math.sqrt(a / n), math.sqrt(f / n), math.sqrt(r / n), math.sqrt(a / t) if t else math.nan
 
 
-@summing_kernel
+@kernel
 def _root_mean(values: Vector, size: int) -> float:
     total = 0.0
     for j in range(size):
@@ -94,7 +98,7 @@ def _root_mean(values: Vector, size: int) -> float:
     return math.sqrt(abs(total) / size)
 
 
-@summing_kernel
+@kernel
 def _innovations(
     values: Vector, predicted: Vector, variance: Vector, error_variance: Vector
 ) -> tuple[float, float, float]:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from daenkit.base.arrays import Array, Matrix, Vector
-from daenkit.base.kernels import kernel, summing_kernel
+from daenkit.base.kernels import kernel
 from daenkit.models.variables import Variables
 
 WITH_TRUTH = ("rmse", "rmse_reference")
@@ -19,7 +19,7 @@ def variable_scores(variables: Variables, has_truth: bool) -> tuple[str, ...]:
     return ("spread", *WITH_TRUTH * has_truth, *INNOVATIONS * variables.declared)
 
 
-@summing_kernel
+@kernel
 def root_means(values: Vector, edges: Array) -> Vector:
     """The square root of the mean over each variable."""
     roots = np.empty(len(edges) - 1)

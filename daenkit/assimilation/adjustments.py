@@ -15,6 +15,7 @@ from daenkit.assimilation.inflation import adapted_factor, relaxation_factors
 from daenkit.assimilation.problem import Problem
 from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.base.settings import Component, setting
+from daenkit.linalg.products import product
 from daenkit.linalg.rotation import mean_preserving_rotation
 from daenkit.observations.observation import Observation
 
@@ -108,7 +109,7 @@ def adjustment(name: str) -> Any:
 
 def rotated(deviations: Matrix, rng: Generator) -> Matrix:
     """The members, or their deviations from any one state, mixed so that their moments stay."""
-    return mean_preserving_rotation(rng, len(deviations)).dot(deviations)
+    return product(mean_preserving_rotation(rng, len(deviations)), deviations)
 
 
 def _rotated(analysis: Belief, rng: Generator) -> Ensemble:

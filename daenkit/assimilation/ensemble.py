@@ -14,6 +14,7 @@ from daenkit.assimilation.problem import Problem, Window
 from daenkit.assimilation.two_stage import two_stage
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import IncompatibleError, InputError
+from daenkit.base.kernels import kernel
 from daenkit.base.machine import require_memory
 from daenkit.base.settings import setting
 from daenkit.linalg.covariance import Covariance, LowRankPlus
@@ -125,7 +126,14 @@ def forecast_about_mean(
             X = matched(belief.members - belief.mean, belief.covariance, count, centred=False)
             states[1:] = belief.mean + X
     states = problem.advance(states, window)
-    mean, X = states[0].copy(), states[1:]
-    X -= mean
-    X *= 1 / math.sqrt(max(len(X), 1))
-    return Gaussian(mean, LowRankPlus(X, model_error))
+    _about_first(states)
+    return Gaussian(states[0].copy(), LowRankPlus(states[1:], model_error))
+
+
+@kernel
+def _about_first(states: Matrix) -> None:
+    """Turn the N rows after the first into their deviations from it, over sqrt(N)."""
+    first, scale = states[0].copy(), 1 / math.sqrt(max(len(states) - 1, 1))
+    for row in states[1:]:
+        for j in range(len(first)):
+            row[j] = (row[j] - first[j]) * scale

@@ -1,5 +1,6 @@
 """The analysis in a fixed subspace, which all filters of Solonen et al. share."""
 
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -59,7 +60,7 @@ class ReducedFilter(ModelErrorFilter):
             "Lower r, or leave that key out.",
         )
 
-    @property
+    @cached_property
     def _has_residual(self) -> bool:
         return late_value(self, "residual")
 

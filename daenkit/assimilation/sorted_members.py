@@ -7,7 +7,7 @@ import numpy as np
 from daenkit.assimilation.verification import ensemble_crps
 from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.base.kernels import kernel
-from daenkit.base.lanes import LANES, greater, lesser, load, same, store
+from daenkit.base.lanes import LANES, aligned, greater, lesser, load, same, store
 
 _WIDTH = 5 * LANES
 _MOST_MEMBERS = 400
@@ -40,8 +40,7 @@ def _network(N: int) -> Array:
 @kernel
 def _crps(members: Matrix, truth: Vector, network: Array) -> tuple[float, float]:
     N, size = len(members), len(truth)
-    room = np.empty((N + 1) * _WIDTH)
-    gaps = room[-room.ctypes.data // 8 % 8 :]  # On a line of the cache.
+    gaps = aligned(1, N * _WIDTH)[0]
     distance, pairs = same(0.0), same(0.0)
     for first in range(0, size, _WIDTH):
         for i in range(N):
@@ -68,5 +67,7 @@ def _crps(members: Matrix, truth: Vector, network: Array) -> tuple[float, float]
             distance, pairs = distance + sizes, pairs + same(2 * i - N + 1.0) * signed
     store(gaps, 0, distance)
     store(gaps, LANES, pairs)
-    total, spread = gaps[0] + gaps[1] + gaps[2] + gaps[3], gaps[4] + gaps[5] + gaps[6] + gaps[7]
+    total = spread = 0.0
+    for lane in range(LANES):
+        total, spread = total + gaps[lane], spread + gaps[LANES + lane]
     return (total - spread / N) / (N * size), (total - spread / max(N - 1, 1)) / (N * size)

@@ -1,18 +1,24 @@
-"""Four numbers that a kernel holds and works on as one.
+"""Four or eight numbers that a kernel holds and works on as one.
 
 The compiler vectorises plain loops by itself, but not one that carries a sum from step to step.
 Each lane is rounded just as a single number would be.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils, codegen, config, types
 from numba.extending import intrinsic, models, overload, register_model
 
-LANES = 4
+from daenkit.base.arrays import Matrix
+from daenkit.base.kernels import inline_kernel
+
+# Cached kernels are filed under these same features, so none is loaded with other lanes.
+_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+LANES = 8 if "+avx512f" in _FEATURES.split(",") else 4
 _instruction: Callable[[Any], Any] = intrinsic
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
@@ -31,9 +37,19 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, kind, _VECTOR)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    return builder.bitcast(builder.gep(array.data, [arguments[1]]), _VECTOR.as_pointer())
+@inline_kernel
+def aligned(count: int, width: int) -> Matrix:
+    """An empty matrix that starts on a line of the cache. Lanes that straddle two are slow."""
+    room = np.empty(count * width + 8)
+    first = np.int64(room.ctypes.data // np.uint64(8))
+    return room[-first % 8 :][: count * width].reshape(count, width)
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    if (kind.layout, kind.dtype) != ("C", types.float64):
+        raise TypeError(f"lanes need a contiguous array of floats, not {kind}")
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer())
 
 
 @_instruction
@@ -41,7 +57,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     """The numbers from `index` on of a contiguous array of floats, which is not checked."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=8)
+        return builder.load(_address(context, builder, array, *arguments), align=8)
 
     return _lanes(array, types.intp), build
 
@@ -49,7 +65,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
 @_instruction
 def store(_: Any, array: Any, index: Any, values: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
+        builder.store(arguments[2], _address(context, builder, array, *arguments[:2]), align=8)
 
     return types.void(array, types.intp, _lanes), build
 
@@ -65,6 +81,35 @@ def same(_: Any, value: Any) -> Any:
         return vector
 
     return _lanes(types.float64), build
+
+
+@_instruction
+def turn(_: Any, source: Any, source_rows: Any, target: Any, target_rows: Any) -> Any:
+    """Copy a square of LANES rows from one contiguous array of floats to another, transposed.
+
+    The rows of each are given as (index of the first, step, count). The last of fewer than LANES
+    stands for the missing ones.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def addresses(kind: Any, array: Any, rows: Any) -> Iterator[Any]:
+            index, step, count = cgutils.unpack_tuple(builder, rows)
+            for row in range(1, LANES + 1):
+                yield _address(context, builder, kind, array, index)
+                has_next = builder.icmp_signed(">", count, count.type(row))
+                index = builder.select(has_next, builder.add(index, step), index)
+
+        rows = [builder.load(at, align=8) for at in addresses(source, *arguments[:2])]
+        zipped = [k // 2 + k % 2 * LANES for k in range(2 * LANES)]
+        halves = [ir.VectorType(ir.IntType(32), LANES)(zipped[k : k + LANES]) for k in (0, LANES)]
+        for _ in range(LANES.bit_length() - 1):
+            pairs = zip(rows[: LANES // 2], rows[LANES // 2 :], strict=True)
+            rows = [builder.shuffle_vector(*pair, half) for pair in pairs for half in halves]
+        for row, at in zip(rows, addresses(target, *arguments[2:]), strict=True):
+            builder.store(row, at, align=8)
+
+    rows = types.UniTuple(types.intp, 3)
+    return types.void(source, rows, target, rows), build
 
 
 def _lane_by_lane(instruction: Callable[[Any, Any, Any], Any]) -> Any:

@@ -8,8 +8,9 @@ from daenkit.assimilation.parameter_draws import unrelated
 from daenkit.assimilation.problem import Problem
 from daenkit.assimilation.tapered_gain import Tapered, warn_of_many_placeless
 from daenkit.assimilation.tapers import taper_floats, taper_for
-from daenkit.base.arrays import Matrix
+from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.errors import IncompatibleError
+from daenkit.base.kernels import kernel
 from daenkit.base.machine import require_memory
 from daenkit.linalg.inversions import pseudo_inverse_factor
 from daenkit.observations.observation import Observation
@@ -47,9 +48,8 @@ class EnKF(InvertingFilter):
         predicted = np.ascontiguousarray(observation.operator(ensemble.members), dtype=float)
         S, A, R = centred(predicted), ensemble.anomalies, observation.error
         draws = R.sample(problem.rng, self.draw_count)
-        innovations = centred(unrelated(draws[: self.N_ens], A, problem.parameter_count))
-        innovations += observation.values
-        innovations -= predicted
+        errors = unrelated(draws[: self.N_ens], A, problem.parameter_count)
+        innovations = _innovations(observation.values, errors, predicted)
         if (cutoff := self.cutoff) is None:
             members = self.gain(S, R, problem.rng, draws).increments(innovations, A)
         else:
@@ -66,3 +66,13 @@ class EnKF(InvertingFilter):
             members = B.spread(weights)
         members += ensemble.members
         return members
+
+
+@kernel
+def _innovations(values: Vector, errors: Matrix, predicted: Matrix) -> Matrix:
+    """y + e_i - H x_i, with the errors centred."""
+    result = centred(errors)
+    for i in range(len(result)):
+        for j in range(len(values)):
+            result[i, j] = result[i, j] + values[j] - predicted[i, j]
+    return result

@@ -252,13 +252,13 @@ class LowRankPlus(Covariance):
         return self.base.inner(left, right) - self._reduction(left).dot(self._reduction(right).T)
 
     def basis_precision(self, basis: Matrix) -> Matrix:
-        count = len(basis) + len(self.factor)
+        count, alone = len(basis) + len(self.factor), self.base.basis_precision(basis)
         is_small = count <= MOST_ROWS and count * basis.shape[1] <= 1 << 14
         if is_small and isinstance(self.base, ScaledIdentity) and not self.base.is_zero:
             P, F = np.ascontiguousarray(basis, float), np.ascontiguousarray(self.factor, float)
-            return projected_precision(P, F, self.base.variances[0])
+            return projected_precision(P, F, self.base.variances[0], alone)
         U = self._reduction(basis)
-        return self.base.basis_precision(basis) - U.dot(U.T)
+        return alone - U.dot(U.T)
 
     def _reduction(self, rows: Array) -> Array:
         """L^-1 F Q^-1 v, for the Cholesky factor L of I + F Q^-1 F'."""

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from daenkit.base.arrays import Array, Matrix, Vector
+from daenkit.linalg.small_cholesky import MOST_ORDER, inverse_factor
 
 
 def cholesky(matrix: Matrix) -> Matrix:
@@ -30,6 +31,10 @@ def lower_solve(lower: Matrix, rows: Array) -> Array:
 
 def root_of_inverse(precision: Matrix) -> Matrix:
     """Rows A with A' A = precision^-1: the triangle L^-1 of its Cholesky factor L."""
+    if 0 < len(precision) <= MOST_ORDER:
+        root = inverse_factor(np.ascontiguousarray(precision, float))
+        if root[-1, -1] > 0:
+            return root
     return lapack.dtrtri(cholesky(precision), 1)[0]
 
 

@@ -6,17 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from daenkit.base.arrays import Array, Matrix, Vector
-from daenkit.base.kernels import kernel, summing_kernel
+from daenkit.base.kernels import inline_kernel, kernel, summing_kernel
 from daenkit.linalg.covariance import Covariance, Diagonal
 from daenkit.linalg.dense import add_to_diagonal, cholesky, lower_solve
 from daenkit.linalg.factored_update import condition
+from daenkit.linalg.small_cholesky import MOST_ORDER, log_determinant, solved_square, upper_factor
 from daenkit.linalg.small_products import times, transposed
 
 LOG_TWO_PI = math.log(2 * math.pi)
 _STIFF = 1e10
 """The trace of Y Y' up to which a log-density from I + Y Y' is off by under 1e-5."""
-_FEW = 64
-"""The order up to which a plain loop factorises faster than a call to LAPACK."""
 
 
 class Noise(NamedTuple):
@@ -37,33 +36,33 @@ class Noise(NamedTuple):
 class Density:
     """For the whitened Y = S D^-1/2, |S'S + D| = |D| |I + Y Y'| = |D| |I + Y'Y|."""
 
-    __slots__ = ("L", "Y", "constant", "noise")
+    __slots__ = ("U", "Y", "constant", "noise")
 
     def __init__(self, S: Matrix, noise: Noise) -> None:
         self.noise, self.Y = noise, noise.covariance.whiten(S)
-        self.L: Matrix | None = None
+        self.U: Matrix | None = None
         Y = self.Y
         gram = Y.dot(Y.T) if len(Y) < Y.shape[1] else Y.T.dot(Y)
-        if len(gram) <= _FEW:
-            log_determinant = _factorise(gram)
-            self.L = None if math.isnan(log_determinant) else gram
-        elif gram.trace() <= _STIFF:
-            self.L = np.ascontiguousarray(cholesky(add_to_diagonal(gram, 1.0)))
-            log_determinant = 2 * np.log(self.L.diagonal()).sum()
-        if self.L is None:  # The I would be lost in the sum.
+        if gram.trace() <= _STIFF:
+            is_small = len(gram) <= MOST_ORDER
+            U = upper_factor(gram, 1.0) if is_small else cholesky(add_to_diagonal(gram, 1.0)).T
+            self.U, added = U, log_determinant(U)
+        else:  # The I would be lost in the sum.
             root = condition(np.eye(len(Y)), Y, np.zeros(Y.shape[1]))[1]
-            log_determinant = -2 * np.linalg.slogdet(root)[1]
-        self.constant = Y.shape[1] * LOG_TWO_PI + noise.log_determinant + log_determinant
+            added = -2 * np.linalg.slogdet(root)[1]
+        self.constant = Y.shape[1] * LOG_TWO_PI + noise.log_determinant + added
 
     def log_at(self, d: Vector) -> float:
-        Y, L, z = self.Y, self.L, self.noise.covariance.whiten(d)
-        if L is None:
+        Y, U, z = self.Y, self.U, self.noise.covariance.whiten(d)
+        if U is None:
             w = condition(np.eye(len(Y)), Y, z)[0]
             square = np.sum((z - w @ Y) ** 2) + w @ w
-        elif len(L) == len(z):
-            square = _solved_square(L, z) if len(L) <= _FEW else np.sum(lower_solve(L, z) ** 2)
         else:
-            square = z.dot(z) - _solved_square(L, Y.dot(z))
+            is_full = len(U) == len(z)
+            v = z if is_full else Y.dot(z)
+            is_small = len(U) <= MOST_ORDER
+            square = solved_square(U, v) if is_small else np.sum(lower_solve(U.T, v) ** 2)
+            square = square if is_full else z.dot(z) - square
         return -0.5 * float(self.constant + square)
 
 
@@ -72,7 +71,7 @@ def log_density_of_rows(
 ) -> float:
     """ln N(d; 0, S'S + D), where S is `scale` times the `columns` of `rows` less `mean`."""
     D = noise.covariance
-    if isinstance(D, Diagonal) and min(len(rows), len(d)) <= _FEW:
+    if isinstance(D, Diagonal) and min(len(rows), len(d)) <= MOST_ORDER:
         value = _of_rows(rows, columns, mean, scale, d, D._weights)
         if not math.isnan(value):
             return -0.5 * (len(d) * LOG_TWO_PI + noise.log_determinant + value)
@@ -81,7 +80,7 @@ def log_density_of_rows(
 
 def log_density_of_part(C: Matrix, indices: Array, d: Vector, noise: Noise) -> float:
     """ln N(d; 0, C[indices, indices] + D) for a diagonal D. NaN if that is large or stiff."""
-    if not (isinstance(D := noise.covariance, Diagonal) and len(d) <= _FEW):
+    if not (isinstance(D := noise.covariance, Diagonal) and len(d) <= MOST_ORDER):
         return math.nan
     value = _of_part(np.ascontiguousarray(C, float), indices, d, D._weights)
     return -0.5 * (len(d) * LOG_TWO_PI + noise.log_determinant + value)
@@ -98,12 +97,15 @@ def log_density_one_by_one(d: Vector, variances: Vector, errors: Vector) -> floa
 
 @kernel
 def _of_part(C: Matrix, indices: Array, d: Vector, weights: Vector) -> float:
-    L, z = np.empty((len(d), len(d))), np.empty(len(d))
+    gram, z = np.zeros((len(d), len(d))), np.empty(len(d))
     for i in range(len(d)):
-        z[i] = d[i] * weights[i]
-        for j in range(i + 1):
-            L[i, j] = C[indices[i], indices[j]] * weights[i] * weights[j]
-    return _factorise(L) + _solved_square(L, z)
+        z[i], row = d[i] * weights[i], C[indices[i]]
+        for j in range(i, len(d)):
+            gram[i, j] = row[np.uint64(indices[j])] * weights[i] * weights[j]
+    if not _trace(gram) <= _STIFF:
+        return math.nan
+    U = upper_factor(gram, 1.0)
+    return log_determinant(U) + solved_square(U, z)
 
 
 @kernel
@@ -112,50 +114,23 @@ def _of_rows(
 ) -> float:
     """The log-determinant plus the square, in one call. NaN if the sum is stiff."""
     N, m = len(rows), len(columns)
-    Y, z, scales = np.empty((N, m)), np.empty(m), np.empty(m)
+    Y, z = np.empty((N, m)), np.empty(m)
     for j in range(m):
-        z[j], scales[j] = d[j] * weights[j], scale * weights[j]
+        z[j] = d[j] * weights[j]
     for i in range(N):
         for j in range(m):
-            Y[i, j] = (rows[i, np.uint64(columns[j])] - mean[j]) * scales[j]
-    if m <= N:
-        L = times(transposed(Y), Y)
-        return _factorise(L) + _solved_square(L, z)
-    L = times(Y, transposed(Y))
-    return _factorise(L) + np.dot(z, z) - _solved_square(L, np.dot(Y, z))
-
-
-@summing_kernel
-def _factorise(gram: Matrix) -> float:
-    """Overwrite the lower triangle with L, L L' = I + `gram`. Returns ln |L L'|; NaN if stiff."""
-    trace = log_determinant = 0.0
-    for i in range(len(gram)):
-        trace += gram[i, i]
-    if not trace <= _STIFF:
+            Y[i, j] = (rows[i, np.uint64(columns[j])] - mean[j]) * (scale * weights[j])
+    gram = times(transposed(Y), Y) if m <= N else times(Y, transposed(Y))
+    if not _trace(gram) <= _STIFF:
         return math.nan
-    for j in range(len(gram)):
-        pivot = 1 + gram[j, j]
-        for k in range(j):
-            pivot -= gram[j, k] * gram[j, k]
-        log_determinant += math.log(pivot)
-        gram[j, j] = math.sqrt(pivot)
-        inverse = 1 / gram[j, j]
-        for i in range(j + 1, len(gram)):
-            total = 0.0
-            for k in range(j):
-                total += gram[i, k] * gram[j, k]
-            gram[i, j] = (gram[i, j] - total) * inverse
-    return log_determinant
+    U = upper_factor(gram, 1.0)
+    square = solved_square(U, z) if m <= N else np.dot(z, z) - solved_square(U, np.dot(Y, z))
+    return log_determinant(U) + square
 
 
-@summing_kernel
-def _solved_square(L: Matrix, v: Vector) -> float:
-    """|L^-1 v|^2."""
-    x, square = np.empty(len(v)), 0.0
-    for i in range(len(v)):
-        total = 0.0
-        for k in range(i):
-            total += L[i, k] * x[k]
-        x[i] = (v[i] - total) / L[i, i]
-        square += x[i] * x[i]
-    return square
+@inline_kernel
+def _trace(matrix: Matrix) -> float:
+    total = 0.0
+    for i in range(len(matrix)):
+        total += matrix[i, i]
+    return total

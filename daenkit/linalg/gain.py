@@ -13,6 +13,7 @@ import numpy as np
 
 from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.base.kernels import kernel
+from daenkit.base.lazy import lazy
 from daenkit.linalg.covariance import Covariance
 from daenkit.linalg.dense import (
     add_to_diagonal,
@@ -22,6 +23,7 @@ from daenkit.linalg.dense import (
     thin_svd,
 )
 from daenkit.linalg.products import product
+from daenkit.linalg.small_cholesky import MOST_ORDER, solved, upper_factor
 from daenkit.linalg.small_products import SMALL_WORK, times, transposed
 
 EPSILON = float(np.finfo(float).eps)
@@ -57,20 +59,24 @@ class FactoredGain(Gain):
         return _shrink(anomalies, U.T, np.sqrt(np.maximum(1 - s**2, 0.0)))
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False)
 class _EnsembleSpaceGain(Gain):
     """With S and d whitened, C^-1 S' = S' M^-1 for M = S S' + (N - 1) I."""
 
     error: Covariance
     S: Matrix
-    M: Matrix
+
+    @lazy
+    def M(self) -> Matrix:
+        return add_to_diagonal(self.S.dot(self.S.T), len(self.S) - 1)
 
     def increments(self, innovations: Matrix, anomalies: Matrix) -> Matrix:
-        whitened, root = self.error.whiten(innovations), root_of_inverse(self.M)
-        if len(whitened) * len(root) * max(self.S.shape[1], anomalies.shape[1]) <= SMALL_WORK:
-            parts = whitened, self.S, root.T, anomalies
-            return _small_increments(*[np.ascontiguousarray(part, float) for part in parts])
-        return product(whitened.dot(self.S.T).dot(root.T).dot(root), anomalies)
+        D, (N, m) = self.error.whiten(innovations), self.S.shape
+        if N <= MOST_ORDER and max(len(D), N) * N * max(m, anomalies.shape[1]) <= SMALL_WORK:
+            rows = np.ascontiguousarray
+            return _small_increments(rows(D, float), rows(self.S, float), rows(anomalies, float))
+        root = root_of_inverse(self.M)
+        return product(D.dot(self.S.T).dot(root.T).dot(root), anomalies)
 
     def contract(self, anomalies: Matrix) -> Matrix:
         """T = sqrt(N - 1) M^(-1/2)."""
@@ -79,9 +85,10 @@ class _EnsembleSpaceGain(Gain):
 
 
 @kernel
-def _small_increments(whitened: Matrix, S: Matrix, root_t: Matrix, anomalies: Matrix) -> Matrix:
-    pulls = times(whitened, transposed(S))
-    return times(times(times(pulls, root_t), transposed(root_t)), anomalies)
+def _small_increments(D: Matrix, S: Matrix, anomalies: Matrix) -> Matrix:
+    """D S' M^-1 A as D (U'^-1 S)' (U'^-1 A)."""
+    U = upper_factor(times(S, transposed(S)), len(S) - 1.0)
+    return times(times(D, transposed(solved(U, S))), solved(U, anomalies))
 
 
 class _StiffGain(Gain):
@@ -135,7 +142,7 @@ def exact_gain(S: Matrix, error: Covariance) -> Gain:
     if (flat := S.ravel("K")).dot(flat) > STIFF * (N - 1):
         return _StiffGain(error, S)
     if m >= N:
-        return _EnsembleSpaceGain(error, S, add_to_diagonal(S.dot(S.T), N - 1))
+        return _EnsembleSpaceGain(error, S)
     X = root_of_inverse(add_to_diagonal(S.T.dot(S), N - 1)).T
     return FactoredGain(lambda rows: error.whiten(rows).dot(X), S.dot(X))
 

@@ -4,6 +4,8 @@ import numpy as np
 
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.kernels import kernel
+from daenkit.linalg.small_cholesky import solved, upper_factor
+from daenkit.linalg.small_products import times, transposed
 
 MOST_ROWS = 64
 """Up to this many rows in all, `projected_precision` beats LAPACK."""
@@ -20,31 +22,16 @@ def column_squares(factor: Matrix) -> Vector:
 
 
 @kernel
-def projected_precision(rows: Matrix, factor: Matrix, variance: float) -> Matrix:
-    """P (F' F + q I)^-1 P', for the `rows` P and the `variance` q.
+def projected_precision(rows: Matrix, factor: Matrix, variance: float, alone: Matrix) -> Matrix:
+    """P (F' F + q I)^-1 P', for the `rows` P and the `variance` q. `alone` is P P' / q.
 
-    By the Woodbury identity, q times this is the Schur complement of the first block in
-
-        | F F' + q I   F P' |
-        | P F'         P P' |
+    By the Woodbury identity this is P P' / q - X' X / q, with X = U'^-1 F P', U' U = F F' + q I.
     """
-    k, r = len(factor), len(rows)
-    stacked = np.empty((k + r, rows.shape[1]))
-    for i in range(k):
-        for j in range(rows.shape[1]):
-            stacked[i, j] = factor[i, j]
-    for i in range(r):
-        for j in range(rows.shape[1]):
-            stacked[np.uint64(k + i), j] = rows[i, j]
-    G = np.dot(stacked, stacked.T)
-    for pivot in range(k):
-        scale = 1 / (G[pivot, pivot] + variance)
-        for i in range(pivot + 1, k + r):
-            share = G[pivot, i] * scale
-            for j in range(np.uint64(i), np.uint64(k + r)):  # Only the upper triangle is read.
-                G[i, j] -= share * G[pivot, j]
-    result = np.empty((r, r))
-    for i in range(r):
-        for j in range(i + 1):
-            result[i, j] = result[j, i] = G[k + j, k + i] / variance
+    columns = transposed(factor)
+    U = upper_factor(times(factor, columns), variance)
+    X = solved(U, transposed(times(rows, columns)))
+    result = times(transposed(X), X)
+    for i in range(len(result)):
+        for j in range(len(result)):
+            result[i, j] = alone[i, j] - result[i, j] / variance
     return result

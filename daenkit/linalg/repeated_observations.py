@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daenkit.base.arrays import Matrix
+from daenkit.base.arrays import Matrix, Vector
+from daenkit.base.kernels import summing_kernel
 from daenkit.linalg.covariance import Covariance, Diagonal
 from daenkit.linalg.gain import STIFF, Gain
 
@@ -46,6 +47,15 @@ class MergedGain(Gain):
 
 def precise_repeats(S: Matrix, error: Covariance) -> Repeats | None:
     """The repeats, if the errors are independent and small enough for them to matter."""
-    if isinstance(error, Diagonal) and np.vdot(S, error.solve(S)) > STIFF * (len(S) - 1):
+    if isinstance(error, Diagonal) and _weighted_square(S, error._precisions) > STIFF * (len(S) - 1):
         return Repeats(S, error)
     return None
+
+
+@summing_kernel
+def _weighted_square(S: Matrix, weights: Vector) -> float:
+    total = 0.0
+    for i in range(len(S)):
+        for j in range(len(weights)):
+            total += S[i, j] * S[i, j] * weights[j]
+    return total

@@ -8,9 +8,10 @@ import numpy as np
 
 from daenkit.base.arrays import Generator, Matrix, Vector
 from daenkit.base.errors import IncompatibleError
+from daenkit.base.lanes import LANES
 from daenkit.base.settings import is_builtin, setting
 from daenkit.models import lorenz2_kernels as kernels
-from daenkit.models import lorenz2_lanes
+from daenkit.models import lorenz2_lanes, lorenz96_kernels
 from daenkit.models.grid import Grid
 from daenkit.models.model import Model
 
@@ -60,8 +61,10 @@ class LorenzRing(Model):
         return np.full(self.size, self.forcing, dtype=float)
 
     def advance(self, states: Matrix, time: float, steps: int) -> Matrix:
-        K = self.width
-        advance = lorenz2_lanes.advance if K > 1 and len(states) > 1 else kernels.advance
+        states = np.ascontiguousarray(states, float)
+        if (K := self.width) == 1:
+            return lorenz96_kernels.advance(states, self._forcing[None], self.dt, steps)
+        advance = lorenz2_lanes.advance if len(states) > 1 and self.size >= LANES else kernels.advance
         return advance(states, self._forcing, K, self.dt, steps)
 
     def _advance_each(
@@ -69,6 +72,10 @@ class LorenzRing(Model):
     ) -> Matrix | None:
         if not is_builtin(type(self)) or values.keys() != {"forcing"}:
             return None
+        if self.width == 1:
+            forcings = np.repeat(values["forcing"].astype(float)[:, None], self.size, axis=1)
+            states = np.ascontiguousarray(states, float)
+            return lorenz96_kernels.advance(states, forcings, self.dt, steps)
         return kernels.advance_each(states, values["forcing"].copy(), self.width, self.dt, steps)
 
     def tangent(

@@ -26,7 +26,8 @@ def advance(states: Matrix, forcing: Vector, K: int, dt: float, steps: int) -> M
     result = states.copy()
     work = np.empty((_ROWS, 2 * len(forcing)))
     for member in range(len(result)):
-        _steps(result[member], forcing, K, dt, steps, work)
+        for _ in range(steps):
+            _step(result[member], forcing, K, dt, work)
     return result
 
 
@@ -38,7 +39,8 @@ def advance_each(states: Matrix, forcings: Vector, K: int, dt: float, steps: int
     for member in range(len(result)):
         for n in range(len(forcing)):
             forcing[n] = forcings[member]
-        _steps(result[member], forcing, K, dt, steps, work)
+        for _ in range(steps):
+            _step(result[member], forcing, K, dt, work)
     return result
 
 
@@ -72,28 +74,6 @@ def adjoint(
         for row in range(len(result)):
             _adjoint_step(result[row], K, dt, work)
     return result
-
-
-@kernel
-def _steps(x: Vector, forcing: Vector, K: int, dt: float, steps: int, work: Matrix) -> None:
-    """Steps of `x` in place. Lorenz 96, where K is 1, needs no sums, and gets `_step`'s bits."""
-    if K > 1 or len(x) < 3:
-        for _ in range(steps):
-            _step(x, forcing, K, dt, work)
-        return
-    d, one, two, three = uint64(len(x)), uint64(1), uint64(2), uint64(3)
-    start, X, rate = work[0], work[1], work[_SMOOTH]  # X[n + 2] holds point n.
-    for _ in range(steps):
-        for n in range(d):
-            start[n] = X[n + two] = x[n]
-        for stage in range(4):
-            weight, node = dt * _WEIGHTS[stage], dt * _NODES[stage]
-            X[0], X[1], X[d + two] = X[d], X[d + one], X[2]
-            for n in range(d):
-                rate[n] = X[n + one] * X[n + three] - X[n] * X[n + one] + forcing[n] - X[n + two]
-            for n in range(d):
-                x[n] += weight * rate[n]
-                X[n + two] = start[n] + node * rate[n]
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Lorenz's model II for four members side by side, with the bits of `lorenz2_kernels`.
+"""Lorenz's model II for several members side by side, with the bits of `lorenz2_kernels`.
 
 A running sum waits for its last addition, so one member leaves most of the processor idle.
 """
@@ -7,7 +7,7 @@ import numpy as np
 
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.kernels import inline_kernel, kernel
-from daenkit.base.lanes import LANES, load, same, store
+from daenkit.base.lanes import LANES, aligned, load, same, store, turn
 
 _NODES = (0.5, 0.5, 1.0, 0.0)
 _WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
@@ -15,17 +15,17 @@ _WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
 
 @kernel
 def advance(states: Matrix, forcing: Vector, K: int, dt: float, steps: int) -> Matrix:
-    """For K above 1. In the work arrays, point n of a member is at LANES n plus its lane."""
+    """For K above 1, and LANES points or more.
+
+    In the work arrays, point n of a member is at LANES n plus its lane.
+    """
     count, d = states.shape
-    result, room = np.empty((count, d)), np.empty(5 * LANES * d + 8)
-    # Numbers that straddle two lines of the cache take twice as long.
-    work = room[-room.ctypes.data // 8 % 8 :][: 5 * LANES * d].reshape(5, LANES * d)
+    result, work = np.empty((count, d)), aligned(5, LANES * d)
     x, start, X, W, product = work[0], work[1], work[2], work[3], work[4]
     for first in range(0, count, LANES):
-        for lane in range(LANES):
-            state = states[min(first + lane, count - 1)]
-            for n in range(d):
-                x[np.uint64(LANES * n + lane)] = state[n]
+        for point in range(0, d, LANES):
+            n = min(point, d - LANES)
+            turn(states, (first * d + n, d, count - first), x, (LANES * n, LANES, LANES))
         for _ in range(steps):
             for i in range(0, LANES * d, LANES):
                 store(start, i, load(x, i))
@@ -35,10 +35,9 @@ def advance(states: Matrix, forcing: Vector, K: int, dt: float, steps: int) -> M
                 _multiply(W, now, K, product)
                 rates = dt * _WEIGHTS[stage], dt * _NODES[stage]
                 _stage(x, start, now, W, product, forcing, K, rates, X)
-        for lane in range(min(LANES, count - first)):
-            state = result[first + lane]
-            for n in range(d):
-                state[n] = x[np.uint64(LANES * n + lane)]
+        for point in range(0, d, LANES):
+            n = min(point, d - LANES)
+            turn(x, (LANES * n, LANES, LANES), result, (first * d + n, d, count - first))
     return result
 
 

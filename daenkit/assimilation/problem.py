@@ -70,6 +70,8 @@ class Problem:
     """The first state of this cycle that the model did not keep finite, before and after."""
     training_runs: int = field(default=0, init=False)
     """The model runs that the filter's `start` learns from, even if their fit was cached."""
+    spared_seconds: float = field(default=0.0, init=False)
+    """What the truth's run took in an earlier job. It counts here too, so that costs compare."""
     _memo: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:

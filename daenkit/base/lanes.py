@@ -17,7 +17,8 @@ from daenkit.base.arrays import Matrix
 from daenkit.base.kernels import inline_kernel
 
 # Cached kernels are filed under these same features, so none is loaded with other lanes.
-_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+_GIVEN = getattr(config, "CPU_FEATURES", None)
+_FEATURES = codegen.get_host_cpu_features() if _GIVEN is None else _GIVEN
 LANES = 8 if "+avx512f" in _FEATURES.split(",") else 4
 _instruction: Callable[[Any], Any] = intrinsic
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from daenkit.base.arrays import Array, Matrix, Vector
-from daenkit.linalg.small_cholesky import MOST_ORDER, inverse_factor
+from daenkit.linalg.small_cholesky import MOST_ORDER, inverse_factor, solved
 
 
 def cholesky(matrix: Matrix) -> Matrix:
@@ -26,6 +26,9 @@ def cholesky_solve(lower: Matrix, rows: Array) -> Array:
 
 def lower_solve(lower: Matrix, rows: Array) -> Array:
     """L^-1 v for each row v."""
+    is_small = len(lower) <= MOST_ORDER and rows.ndim == 2 and 8 <= len(rows) <= 4 * MOST_ORDER
+    if is_small and lower.flags.f_contiguous and lower.dtype == float:
+        return solved(lower.T, np.ascontiguousarray(rows.T, float)).T
     return lapack.dtrtrs(lower, rows.T, 1)[0].T if rows.size else rows
 
 

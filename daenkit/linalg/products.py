@@ -39,4 +39,6 @@ def product(left: Array, right: Matrix) -> Array:
 
 
 def _are_plain(left: Matrix, right: Matrix) -> bool:
-    return left.dtype == right.dtype == float and left.flags.c_contiguous and right.flags.c_contiguous
+    return (
+        left.dtype == right.dtype == float and left.flags.c_contiguous and right.flags.c_contiguous
+    )

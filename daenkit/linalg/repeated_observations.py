@@ -47,7 +47,9 @@ class MergedGain(Gain):
 
 def precise_repeats(S: Matrix, error: Covariance) -> Repeats | None:
     """The repeats, if the errors are independent and small enough for them to matter."""
-    if isinstance(error, Diagonal) and _weighted_square(S, error._precisions) > STIFF * (len(S) - 1):
+    if isinstance(error, Diagonal) and _weighted_square(S, error._precisions) > STIFF * (
+        len(S) - 1
+    ):
         return Repeats(S, error)
     return None
 

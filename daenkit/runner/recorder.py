@@ -70,7 +70,8 @@ class Recorder:
         if has_fixed_instruments and scorer.takes_blocks and not self._smoothed:
             size, settings = scorer.problem.grid.state_size, experiment.filter.settings()
             rank = experiment.subspace.r if experiment.subspace else settings.get("r", 0)
-            rows = settings.get("N_ens", 0) + rank or size
+            has_fixed_covariance = not experiment.filter.estimates_parameters
+            rows = settings.get("N_ens", 0) + rank or (4 if has_fixed_covariance else size)
             self._most_waiting = _WAITING_NUMBERS // (rows * size)
 
     def record(self, cycle: Cycle) -> bool:

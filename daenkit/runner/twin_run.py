@@ -44,7 +44,7 @@ class TwinRun:
 
     @property
     def seconds(self) -> float:
-        return work_clock() - self._started
+        return work_clock() - self._started + self.problem.spared_seconds
 
     def reached(self, cycles_done: int, belief: Belief) -> Checkpoint:
         problem = self.problem

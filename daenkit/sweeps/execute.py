@@ -16,6 +16,7 @@ from daenkit.runner.job import write_result
 from daenkit.sweeps.plan import Job, Outcome
 from daenkit.twin.experiment import Experiment
 from daenkit.twin.plain_config import from_config, outside_code
+from daenkit.twin.shared_runs import sharing_truths
 
 
 def execute(
@@ -60,7 +61,7 @@ def _counted(run: Callable[[Job], Outcome], job: Job, cores: int, sharers: int) 
 
 def _run_job(job: Job, folder: Path, command: str, memory: Allowance | None) -> Outcome:
     try:
-        with judged_by(memory):
+        with judged_by(memory), sharing_truths():
             experiment = from_config(job.config) if job.pickled is None else _unpickled(job)
             if experiment is None:
                 return Outcome("stranded")

@@ -26,6 +26,7 @@ from daenkit.models.model import Model, variables_of
 from daenkit.observations.network import Network
 from daenkit.subspaces.snapshots import require_finite
 from daenkit.twin.nature_run import nature_run
+from daenkit.twin.shared_runs import SharedRuns
 from daenkit.twin.truth_model import (
     in_truth_model,
     model_of,
@@ -62,24 +63,6 @@ class Follower:
         """Replace the numbers that the filter has too."""
         self.state = self.state.copy()
         self.state[slice(None) if self.part is None else self.part] = values
-
-
-_spin_ups: dict[str, tuple[Vector, dict[str, Any]]] = {}
-
-
-def _spun_up(nature: Model, model: Model, rng: Generator) -> Vector:
-    """`nature.initial_state`, which the jobs of a sweep in one process find only once.
-
-    `nature` must be what `model` made of the earlier draws of `rng`.
-    """
-    if model.grid.state_size > 10_000:
-        return nature.initial_state(rng)
-    if (key := repr([model.fingerprint(), rng.bit_generator.state])) not in _spin_ups:
-        if len(_spin_ups) >= 64:
-            _spin_ups.clear()
-        _spin_ups[key] = nature.initial_state(rng), dict(rng.bit_generator.state)
-    state, rng.bit_generator.state = _spin_ups[key]
-    return state.copy()
 
 
 class Truth(Component):
@@ -176,8 +159,12 @@ class Truth(Component):
         if history := problem.model._fitted_history:
             return Follower(np.empty(0), lambda _, w: history.record.at(round(w.time) + w.steps))
         model, own = problem.model, self._model(problem.model)
-        nature, part, count = own.nature(rng), self._part(model), substeps(own, model)
+        count = substeps(own, model)
         is_other = self._is_other_model(model) or count > 1
+        # Only daenkit's own code can be left to run on from a state that is not finite.
+        is_quick = is_builtin(type(own)) and not (is_other or isinstance(own, DescribedModel))
+        shared = SharedRuns(own, rng, is_quick)
+        nature, part = own.nature(rng), self._part(model)
         subject = "under truth.start=prior, the truth" if self.start == "prior" else "the truth"
 
         def move(state: Vector, window: Window) -> Vector:
@@ -193,26 +180,28 @@ class Truth(Component):
                 require_finite(state, nature, subject, window.time + window.steps * model.dt)
             return state
 
-        def through(state: Vector, windows: list[Window]) -> Matrix:
-            started, states = work_clock(), np.empty((len(windows), len(state)))
+        def along(state: Vector, windows: list[Window]) -> Matrix:
+            states = np.empty((len(windows), len(state)))
             for row, (time, steps) in enumerate(windows):
                 state = states[row] = nature.simulate(state, time, steps, rng)
-            problem.model_seconds += work_clock() - started
+            return states
+
+        def through(state: Vector, windows: list[Window]) -> Matrix:
+            started, start = work_clock(), (state.tobytes(), *windows)
+            states, spared = shared.states(start, lambda: along(state, windows))
+            problem.model_seconds += work_clock() - started + spared
+            problem.spared_seconds += spared
             for row in np.flatnonzero(~(np.vecdot(states, states) < 1e200))[:1]:
                 end = windows[row].time + windows[row].steps * model.dt
                 require_finite(states[row], nature, subject, end)
             return states
 
-        # Only daenkit's own code can be left to run on from a state that is not finite.
-        is_quick = is_builtin(type(nature)) and not (is_other or isinstance(nature, DescribedModel))
         follower = Follower(
             np.empty(model.grid.state_size), move, part, through if is_quick else None
         )
         if self.start == "model" or part is not None:
             with noting("It was to start the truth."), in_truth_model(is_other):
-                follower.state = (
-                    _spun_up(nature, own, rng) if is_quick else nature.initial_state(rng)
-                )
+                follower.state = shared.states("spin-up", lambda: nature.initial_state(rng))[0]
                 require_finite(follower.state, nature, "the spin-up", 0.0)
         if self.start == "prior":
             start = problem.initial.mean + problem.initial.covariance.sample(rng, 1)[0]

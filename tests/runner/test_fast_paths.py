@@ -11,28 +11,23 @@ from numpy.testing import assert_allclose, assert_array_equal
 import daenkit as dk
 from daenkit.assimilation.sorted_members import crps_of_members
 from daenkit.base import normals, threads
+from daenkit.base.lanes import LANES
 from daenkit.base.streams import Purpose, stream
 from daenkit.linalg.products import product
-from daenkit.linalg.small_products import times, transposed
-from daenkit.models import lorenz2_kernels, lorenz2_lanes
+from daenkit.models import lorenz2_kernels, lorenz2_lanes, lorenz96_kernels
 from daenkit.runner import job, side_by_side
-from daenkit.twin import truth
+from daenkit.twin import shared_runs
 from daenkit.twin.scorer import Scorer
 from daenkit.twin.world import World
 
 from support import configured, same_numbers
 
 
-@given(st.integers(1, 9), st.integers(2, 12), st.integers(1, 40), st.integers(0, 3))
+@given(st.integers(1, 18), st.integers(2, 12), st.integers(1, 40), st.integers(0, 3))
 def test_lorenz_ii_in_lanes_has_the_bits_of_one_member_at_a_time(count, K, beyond, steps):
     rng = np.random.default_rng(count)
-    arguments = (
-        rng.normal(size=(count, K + beyond)),
-        8 + rng.normal(size=K + beyond),
-        K,
-        0.02,
-        steps,
-    )
+    size = max(K + beyond, LANES)
+    arguments = rng.normal(size=(count, size)), 8 + rng.normal(size=size), K, 0.02, steps
     assert_array_equal(lorenz2_lanes.advance(*arguments), lorenz2_kernels.advance(*arguments))
 
 
@@ -132,18 +127,47 @@ def test_repeats_side_by_side_give_the_same_file(fails, tmp_path, monkeypatch):
     assert same_numbers(shared, dk.run(experiment, tmp_path / "alone", threads=1))
 
 
-@given(st.integers(1, 14), st.integers(1, 20), st.integers(1, 30))
-def test_small_products_are_products(count, inner, width):
-    rng = np.random.default_rng(inner)
-    A, B = rng.normal(size=(count, inner)), rng.normal(size=(width, inner))
-    assert_allclose(times(A, transposed(B)), np.einsum("ik,jk", A, B), atol=1e-13)
+@pytest.mark.parametrize(
+    ("model", "changes"),
+    [
+        (
+            "model.size=40 K=3 r=4",
+            "seed=1 model.forcing_error=0.02 model.dt=0.02 cycles=9 obs.interval=3 "
+            "truth.start=prior truth.model.forcing=7",
+        ),
+        ("model=linear", "seed=1 cycles=9 obs.interval=3"),
+    ],
+)
+def test_a_truth_is_shared_only_by_the_same_twin(model, changes):
+    def truth_of(change):
+        cycles = list(dk.assimilate(configured(f"{model} filter=free cycles=70 {change}")))
+        truth = np.array([cycle.datum.truth for cycle in cycles])
+        cycles[0].datum.truth[:] = 0.0  # What a caller does to it must reach no other.
+        return truth
+
+    changes = ["", *changes.split(), "", ""]
+    with shared_runs.sharing_truths():
+        shared = [truth_of(change) for change in changes]
+    for change, truth in zip(changes, shared, strict=True):
+        assert_array_equal(truth, truth_of(change))
 
 
-def test_a_spin_up_is_shared_only_by_the_same_twin(monkeypatch):
-    def data(keys):
-        return next(dk.assimilate(configured(f"model.size=40 K=3 r=4 filter=free {keys}"))).datum
+def test_a_shared_truth_counts_in_the_time_of_each_job(tmp_path, monkeypatch):
+    experiment = configured("model=lorenz96 filter=free cycles=5")
+    with shared_runs.sharing_truths():
+        dk.run(experiment, tmp_path / "first")
+        slow = {key: run._replace(seconds=1e6) for key, run in shared_runs._runs.items()}
+        monkeypatch.setattr(shared_runs, "_runs", slow)
+        later = dk.run(experiment, tmp_path / "later")
+    assert later["seconds"] // 1e6 == later["model_seconds"] // 1e6 == 1
 
-    lines = ["seed=0", "seed=1", "model.forcing_error=0.02", "model.dt=0.02", "cycles=9"]
-    shared = [data(line).truth for line in lines]
-    monkeypatch.setattr(truth, "_spun_up", lambda nature, _, rng: nature.initial_state(rng))
-    assert_array_equal(shared, [data(line).truth for line in lines])
+
+@given(st.integers(1, 30), st.integers(4, 45) | st.just(700), st.integers(0, 3), st.booleans())
+def test_lorenz_96_end_to_end_has_the_bits_of_model_ii(count, size, steps, has_own_forcings):
+    rng = np.random.default_rng(size)
+    states = rng.normal(size=(count, size))
+    forcings = 8 + rng.normal(size=(count if has_own_forcings else 1, size))
+    states[0, 0] = np.nan  # It must stay in its member.
+    pairs = zip(states, np.resize(forcings, states.shape), strict=True)
+    expected = [lorenz2_kernels.advance(x[None], F, 1, 0.02, steps)[0] for x, F in pairs]
+    assert_array_equal(lorenz96_kernels.advance(states, forcings, 0.02, steps), expected)

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -146,3 +148,14 @@ def test_weighted_members_are_not_counted_as_equal(parent):
     assert weighted == dk.Gaussian(np.array([0.1]), dk.Diagonal(np.ones(1))).verify(
         np.array([1.5]), np.zeros(20, int), 0
     )
+
+
+def test_the_gaussian_crps_has_the_closed_form_to_rounding():
+    for gap in np.concatenate([np.linspace(-30, 30, 3001), [1e-300, 1e200]]):
+        z, histogram = float(gap) / 3, np.zeros(20, dtype=int)
+        below, density = (1 + math.erf(z / 2**0.5)) / 2, math.exp(-z * z / 2) / math.tau**0.5
+        expected = 3 * (z * (2 * below - 1) + 2 * density - math.pi**-0.5)
+        found = gaussian_crps(np.zeros(1), np.full(1, 9.0), np.array([gap]), histogram, 0)
+        assert found == pytest.approx(expected, rel=5e-15, abs=0)
+        assert histogram[min(int(20 * below), 19)] == 1
+    assert math.isnan(gaussian_crps(np.full(1, np.nan), np.ones(1), np.ones(1), histogram, 0))

@@ -19,6 +19,7 @@ from daenkit.linalg.dense import (
 )
 from daenkit.linalg.low_rank_kernels import MOST_ROWS, column_squares, projected_precision
 from daenkit.linalg.products import product
+from daenkit.linalg.sparse_rows import applied_to_rows
 
 
 class Covariance(ABC):
@@ -215,8 +216,8 @@ class LowRank(Covariance):
         return LowRank(self.factor * factor)
 
     def projected_diagonal(self, weights: Any) -> Vector:
-        if 0 < self.factor.size <= 1 << 18:  # SciPy copies the whole factor for this.
-            return column_squares(np.ascontiguousarray((weights @ self.factor.T).T, float))
+        if 0 < len(self.factor) * weights.shape[0] <= 1 << 18:
+            return column_squares(np.asarray(applied_to_rows(weights, self.factor), float))
         return sum(((weights @ row) ** 2 for row in self.factor), np.zeros(weights.shape[0]))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from daenkit.base.arrays import Array, Matrix, Vector
+from daenkit.base.kernels import kernel
 from daenkit.linalg.small_cholesky import MOST_ORDER, inverse_factor, solved
 
 
@@ -66,9 +67,16 @@ def square_root(matrix: Matrix) -> Matrix:
         deviations = np.sqrt(np.maximum(matrix.diagonal(), 0.0))
         scales = 1 / np.where(deviations > 0, deviations, np.inf)
         upper, pivots, rank, _ = lapack.dpstrf((matrix * scales * scales[:, None]).T)
-        order = pivots.argsort()
-        is_upper = np.arange(rank)[:, None] <= order
-        return np.where(is_upper, upper[:rank].take(order, axis=1), 0.0) * deviations
+        return _unpivoted(upper.T, pivots, rank, np.asarray(deviations, float))
+
+
+@kernel
+def _unpivoted(lower: Matrix, pivots: Array, rank: int, deviations: Vector) -> Matrix:
+    F = np.zeros((rank, len(pivots)))
+    for j, pivot in enumerate(pivots):
+        for i in range(min(rank, j + 1)):
+            F[i, pivot - 1] = lower[j, i] * deviations[pivot - 1]
+    return F
 
 
 def add_to_diagonal(matrix: Matrix, values: Vector | float) -> Matrix:

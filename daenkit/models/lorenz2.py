@@ -83,6 +83,10 @@ class LorenzRing(Model):
     def tangent(
         self, state: Vector, directions: Matrix, time: float, steps: int
     ) -> tuple[Vector, Matrix]:
+        # That kernel holds every step's stages, which pays only while they are few and small.
+        if self.width == 1 and len(directions) > 2 and LANES <= self.size <= 2000 / max(steps, 1):
+            directions = np.ascontiguousarray(directions, float)
+            return lorenz96_kernels.tangent(state, directions, self._forcing, self.dt, steps)
         return kernels.tangent(state, directions, self._forcing, self.width, self.dt, steps)
 
     def adjoint(self, state: Vector, gradients: Matrix, time: float, steps: int) -> Matrix:

@@ -1,14 +1,13 @@
 """RK4 steps of Lorenz 96, with the bits that `lorenz2_kernels` gives for K = 1.
 
-Several members lie end to end, each with two points of its ring before it and one after. So one
-long loop serves them all, and none reads a number that was stored a moment ago.
+A ring is held with two of its points before it and one after, so that no index wraps.
 """
 
 import numpy as np
 
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.kernels import inline_kernel, kernel
-from daenkit.base.lanes import LANES, aligned, load, same, store
+from daenkit.base.lanes import LANES, aligned, load, same, store, turn
 
 _NODES = (0.5, 0.5, 1.0, 0.0)
 _WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
@@ -18,7 +17,10 @@ _POINTS = 600
 
 @kernel
 def advance(states: Matrix, forcings: Matrix, dt: float, steps: int) -> Matrix:
-    """`forcings` has one row for all members, or a row for each."""
+    """`forcings` has one row for all members, or a row for each.
+
+    Several members lie end to end, so that none waits to read what it has just stored.
+    """
     count, d = states.shape
     span = LANES * -(-(d + 3) // LANES)
     together = max(1, min(count, _POINTS // span))
@@ -50,6 +52,62 @@ def advance(states: Matrix, forcings: Matrix, dt: float, steps: int) -> Matrix:
         for k, place in enumerate(range(LANES, end, span)):
             _copy(x[place:], result[first + k], d)
     return result
+
+
+@kernel
+def tangent(
+    state: Vector, directions: Matrix, forcing: Vector, dt: float, steps: int
+) -> tuple[Vector, Matrix]:
+    """For LANES points or more. Directions go side by side: point n of each is at LANES n."""
+    count, d = directions.shape
+    path, x = np.empty((steps, 4, d + 3)), state.copy()  # Column n + 2 holds point n.
+    for stages in path:
+        _step_keeping(x, forcing, dt, stages)
+    result, work = np.empty((count, d)), aligned(4, LANES * (d + 3))
+    v, start, V, following = work[0], work[1], work[2], work[3]
+    for first in range(0, count, LANES):
+        for point in range(0, d, LANES):
+            n = min(point, d - LANES)
+            turn(directions, (first * d + n, d, count - first), v, (LANES * n, LANES, LANES))
+        for stages in path:
+            for i in range(0, LANES * d, LANES):
+                store(start, i, load(v, i))
+                store(V, i + 2 * LANES, load(v, i))
+            for stage in range(4):
+                X, weight, node = (
+                    stages[stage],
+                    same(dt * _WEIGHTS[stage]),
+                    same(dt * _NODES[stage]),
+                )
+                for copy, point in ((0, d), (1, d + 1), (d + 2, 2)):
+                    store(V, LANES * copy, load(V, LANES * point))
+                for n in range(d):
+                    i, behind = LANES * n, same(X[n + 1])
+                    change = load(V, i + LANES)
+                    gain = behind * load(V, i + 3 * LANES) + change * same(X[n + 3])
+                    rate = gain - (same(X[n]) * change + load(V, i) * behind)
+                    rate = rate - load(V, i + 2 * LANES)
+                    store(v, i, load(v, i) + weight * rate)
+                    store(following, i + 2 * LANES, load(start, i) + node * rate)
+                V, following = following, V
+        for point in range(0, d, LANES):
+            n = min(point, d - LANES)
+            turn(v, (LANES * n, LANES, LANES), result, (first * d + n, d, count - first))
+    return x, result
+
+
+@inline_kernel
+def _step_keeping(x: Vector, forcing: Vector, dt: float, stages: Matrix) -> None:
+    """One step of `x` in place, which leaves the state of each stage in `stages`."""
+    d, start, rate = len(x), x.copy(), np.zeros(len(x))
+    for stage in range(4):
+        X = stages[stage]
+        for n in range(d):
+            X[n + 2] = start[n] + dt * _NODES[stage - 1] * rate[n]
+        X[0], X[1], X[d + 2] = X[d], X[d + 1], X[2]
+        for n in range(d):
+            rate[n] = X[n + 1] * X[n + 3] - X[n] * X[n + 1] + forcing[n] - X[n + 2]
+            x[n] += dt * _WEIGHTS[stage] * rate[n]
 
 
 @inline_kernel

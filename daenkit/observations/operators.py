@@ -12,6 +12,7 @@ import numpy as np
 from daenkit.base.arrays import Array, Matrix, Vector
 from daenkit.linalg.covariance import Covariance
 from daenkit.linalg.differences import USABLE_DOUBT, jacobian
+from daenkit.linalg.sparse_rows import applied_to_rows
 
 log = logging.getLogger(__name__)
 
@@ -60,10 +61,7 @@ class LinearOperator(Operator):
     def __call__(self, states: Array) -> Array:
         if states.ndim == 1:
             return self.weights @ states
-        # Row by row for large states: SciPy would copy the whole batch to transpose it.
-        if states.size > 1 << 18:
-            return np.stack([self.weights @ state for state in states])
-        return np.ascontiguousarray((self.weights @ states.T).T)
+        return applied_to_rows(self.weights, states)
 
     def adjoint(self, values: Array) -> Array:
         """H' v for each row v."""

@@ -5,11 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.sparse import csc_array, csr_array
 
 from daenkit.linalg.dense import cholesky, lower_solve, root_of_inverse
 from daenkit.linalg.products import product
 from daenkit.linalg.small_cholesky import log_determinant, solved, solved_square, upper_factor
 from daenkit.linalg.small_products import times, transposed
+from daenkit.linalg.sparse_rows import applied_to_rows
 
 
 def gram(order):
@@ -54,3 +56,14 @@ def test_a_matrix_that_is_not_positive_definite_has_no_root(order, value):
         M[place, place] = value
         with pytest.raises(np.linalg.LinAlgError, match="not positive definite"):
             root_of_inverse(M)
+
+
+@given(st.integers(0, 5), st.integers(0, 6), st.sampled_from([0.1, 0.9]))
+def test_a_sparse_matrix_is_applied_to_each_row(count, size, density):
+    rng = np.random.default_rng(size)
+    H, rows = rng.normal(size=(size, 12)), rng.normal(size=(count, 12))
+    H *= rng.random(H.shape) < density
+    for weights in (csr_array(H), csc_array(H)):
+        assert_allclose(applied_to_rows(weights, rows), np.einsum("ik,jk", rows, H), atol=1e-13)
+        with pytest.raises(ValueError, match="mismatch"):
+            applied_to_rows(weights, rows[:, :11])

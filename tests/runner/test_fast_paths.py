@@ -171,3 +171,13 @@ def test_lorenz_96_end_to_end_has_the_bits_of_model_ii(count, size, steps, has_o
     pairs = zip(states, np.resize(forcings, states.shape), strict=True)
     expected = [lorenz2_kernels.advance(x[None], F, 1, 0.02, steps)[0] for x, F in pairs]
     assert_array_equal(lorenz96_kernels.advance(states, forcings, 0.02, steps), expected)
+
+
+@given(st.integers(1, 20), st.integers(LANES, 45), st.integers(0, 3))
+def test_the_tangent_of_lorenz_96_has_the_bits_of_model_ii(count, size, steps):
+    rng = np.random.default_rng(size)
+    arguments = rng.normal(size=size), rng.normal(size=(count, size)), 8 + rng.normal(size=size)
+    expected = lorenz2_kernels.tangent(*arguments, 1, 0.02, steps)
+    assert_array_equal(
+        np.vstack(lorenz96_kernels.tangent(*arguments, 0.02, steps)), np.vstack(expected)
+    )

@@ -71,6 +71,8 @@ class EnKF(InvertingFilter):
 @kernel
 def _innovations(values: Vector, errors: Matrix, predicted: Matrix) -> Matrix:
     """y + e_i - H x_i, with the errors centred."""
+    if not errors.shape == predicted.shape == (len(errors), len(values)):
+        raise ValueError("the operator does not give one value for each observation")
     result = centred(errors)
     for i in range(len(result)):
         for j in range(len(values)):

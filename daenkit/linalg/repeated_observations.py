@@ -56,6 +56,8 @@ def precise_repeats(S: Matrix, error: Covariance) -> Repeats | None:
 
 @summing_kernel
 def _weighted_square(S: Matrix, weights: Vector) -> float:
+    if S.shape[1] != len(weights):
+        raise ValueError("the operator does not give one value for each observation")
     total = 0.0
     for i in range(len(S)):
         for j in range(len(weights)):

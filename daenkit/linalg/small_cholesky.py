@@ -35,6 +35,8 @@ def upper_factor(M: Matrix, shift: float) -> Matrix:
 @kernel
 def solved(U: Matrix, X: Matrix) -> Matrix:
     """U'^-1 X."""
+    if len(X) != len(U):
+        raise ValueError("the rows do not match the matrix's order")
     result = aligned(len(X), X.shape[1])
     for i in range(len(X)):
         _substitute(U, i, 1 / U[i, i], X, 0, result)

@@ -18,7 +18,7 @@ SMALL_WORK = 300_000
 def times(A: Matrix, B: Matrix) -> Matrix:
     """A B. Four rows by three sets of lanes stay in registers."""
     (count, inner), width = A.shape, B.shape[1]
-    if width < LANES or count < 4 or count * inner * width > SMALL_WORK:
+    if width < LANES or count < 4 or count * inner * width > SMALL_WORK or inner != len(B):
         return np.dot(A, B)
     C, last = aligned(count, width), width - LANES
     for row in range(0, count, 4):

@@ -64,9 +64,8 @@ class LorenzRing(Model):
         states = np.ascontiguousarray(states, float)
         if (K := self.width) == 1:
             return lorenz96_kernels.advance(states, self._forcing[None], self.dt, steps)
-        advance = (
-            lorenz2_lanes.advance if len(states) > 1 and self.size >= LANES else kernels.advance
-        )
+        fills_lanes = len(states) > 1 and self.size >= LANES
+        advance = lorenz2_lanes.advance if fills_lanes else kernels.advance
         return advance(states, self._forcing, K, self.dt, steps)
 
     def _advance_each(

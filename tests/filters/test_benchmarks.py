@@ -51,7 +51,8 @@ SLOW = [
     ("anderson2010", "rhf N_ens=50 filter.inflation=1.1", 1.28),
     ("wiljes2016", "pf N_ens=35 filter.jitter=1.4 filter.resample_below=0.3", 2.05),
     ("todter2015", f"{LNETF}=1.4 N_ens=80 filter.inflation=1.06", 0.47),
-    ("todter2015", f"{LNETF}=2.5 N_ens=40 filter.inflation=1.1 {LAPLACE}", 0.57),
+    # Its twins range from 0.55 to 0.68.
+    ("todter2015", f"{LNETF}=2.5 N_ens=40 filter.inflation=1.1 {LAPLACE} repeats=25", 0.57),
     ("todter2015", f"{LNETF}=1.6 N_ens=80 filter.inflation=1.1 {LAPLACE}", 0.45),
 ]
 

@@ -67,3 +67,10 @@ def test_a_sparse_matrix_is_applied_to_each_row(count, size, density):
         assert_allclose(applied_to_rows(weights, rows), np.einsum("ik,jk", rows, H), atol=1e-13)
         with pytest.raises(ValueError, match="mismatch"):
             applied_to_rows(weights, rows[:, :11])
+
+
+def test_shapes_that_do_not_fit_are_refused():
+    with pytest.raises(ValueError, match="incompatible"):
+        product(np.ones((30, 30)), np.ones((29, 30)))
+    with pytest.raises(ValueError, match="do not match"):
+        lower_solve(cholesky(gram(10)), np.ones((10, 11)))

@@ -149,7 +149,11 @@ def test_a_program_that_is_rebuilt_during_a_run_stops_it(script, cli):
 def test_no_program_outlives_a_run_that_is_stopped(name, sweep, script, cli):
     flag = failing_from(script, 13 + 4 * bool(sweep), f"trap '' INT TERM; {hanging(script)}")
     line = f"run {script.keys} model.parallel=2 out=a {sweep}"
-    process = subprocess.Popen([sys.executable, "-m", "daenkit", *shlex.split(line)])
+    process = subprocess.Popen(
+        [sys.executable, "-m", "daenkit", *shlex.split(line)],
+        # A shell has its background jobs, and so perhaps these tests, ignore Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
     try:
         wait_until(lambda: len(pids(script)) >= 2)
         process.send_signal(getattr(signal, name))

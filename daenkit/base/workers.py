@@ -133,6 +133,7 @@ class _Worker(Generic[Task]):
             self.reap()
             return Died(self.process.exitcode)
         if isinstance(answer, logging.LogRecord):
+            answer.task = self.task  # So that a filter can say whose message it is.
             logging.getLogger(answer.name).handle(answer)
             return _LOGGED
         return answer

@@ -89,7 +89,7 @@ def compare(plan: Plan, options: Options, run: Run) -> Comparison:
                 {"repeats": 1} if example.repeats > 1 else {}
             )
         jobs = {entrant: entrant.job(best | last) for entrant, best in winners.items()}
-        with one_warning_of_a_kind("for one of the methods"):
+        with one_warning_of_a_kind(names_filter=True):
             report = run(
                 dataclasses.replace(_within(plan, folder / "fresh"), jobs=[*jobs.values()])
             )

@@ -87,7 +87,7 @@ def run_quests(plan: Plan, quests: Sequence[Quest], score: Scores, run: Run) -> 
 
 
 @contextlib.contextmanager
-def one_warning_of_a_kind(where: str = "in a trial") -> Iterator[None]:
+def one_warning_of_a_kind(names_filter: bool = False) -> Iterator[None]:
     """Most trials are poor, and each would say so with numbers of its own."""
     kinds: set[str] = set()
 
@@ -98,6 +98,10 @@ def one_warning_of_a_kind(where: str = "in a trial") -> Iterator[None]:
         kind, known = re.sub(r"-?\d[\d.e+-]*", "", text), len(kinds)
         kinds.add(kind)
         if kind != text:
+            where, job = "in a trial", getattr(record, "task", None)
+            if names_filter:
+                name = job.config["filter"]["name"] if isinstance(job, Job) else None
+                where = f"for filter={name}" if name else "for one of the methods"
             record.msg, record.args = f"{where}, {text}", ()
         return len(kinds) > known
 

@@ -278,3 +278,12 @@ def test_slips_are_named(cli, tmp_path, words, message):
     (tmp_path / "own.yaml").write_text("filter: {_target_: daenkit.EKF}")
     status, _, err = cli(f"{LINEAR} filter=kf {words}")
     assert status == 2 and message in err
+
+
+def test_a_warning_of_the_last_runs_names_its_filter(cli, tmp_path, no_charts):
+    values = 0.02 * np.random.default_rng(0).normal(size=120)
+    values[110] = 500.0
+    rows = "".join(f"{time + 1},0,{value}\n" for time, value in enumerate(values))
+    (tmp_path / "obs.csv").write_text(f"time,index,value\n{rows}")
+    done = cli("compare model=linear model.size=4 obs=file obs.path=obs.csv filter=kf --trials 3")
+    assert re.search(r"warning: for filter=\w+, the value 500 ", done.err)

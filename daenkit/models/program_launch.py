@@ -1,5 +1,6 @@
 """Launching a program once for each state, side by side and each in a folder of its own."""
 
+import contextlib
 import logging
 import os
 import shlex
@@ -8,9 +9,10 @@ import signal
 import tempfile
 import threading
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,9 +67,13 @@ class Launcher:
         batch = _Batch(self, Children(environment, self.timeout), ledger, stage)
         pool = ThreadPoolExecutor(min(at_once, len(launches)))
         try:
-            futures = [pool.submit(batch.until_done, launch) for launch in launches]
-            for future in as_completed(futures):
-                future.result()
+            ended: SimpleQueue[Future[Vector]] = SimpleQueue()
+            with uninterrupted():  # Or a lock that the threads need might stay held.
+                futures = [pool.submit(batch.until_done, launch) for launch in launches]
+                for future in futures:
+                    future.add_done_callback(ended.put)
+            for _ in futures:
+                _next_of(ended).result()
                 if ledger.watch:
                     ledger.watch(ledger, stage)
             return np.array([future.result() for future in futures])
@@ -83,6 +89,13 @@ class Launcher:
             raise
         finally:
             pool.shutdown()
+
+
+def _next_of(ended: "SimpleQueue[Future[Vector]]") -> "Future[Vector]":
+    """The waits are short, since a Ctrl-C that reaches another thread does not end one."""
+    while True:
+        with contextlib.suppress(Empty):
+            return ended.get(timeout=0.2)
 
 
 class _Batch:

@@ -6,6 +6,7 @@ import shlex
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -191,3 +192,20 @@ def test_a_program_that_starts_just_as_the_run_is_killed_is_ended_too():
     killed = subprocess.run([sys.executable, "-c", KILLED_AT_ONCE], capture_output=True, text=True)
     assert (killed.returncode, killed.stdout.strip().isdecimal()) == (-9, True)
     wait_until(lambda: not any_runs(killed.stdout.split()))
+
+
+def test_ctrl_c_stops_the_launches_even_if_it_reaches_another_thread(script):
+    def interrupt_this_thread():
+        wait_until(lambda: pids(script))
+        time.sleep(0.3)
+        signal.pthread_kill(threading.get_ident(), signal.SIGINT)
+
+    script.build(before=hanging(script).replace("600", "30") + f'; touch "{script.folder}/late"')
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            threading.Thread(target=interrupt_this_thread).start()
+            program(script).advance(STATES, 0.0, 1)
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert not (script.folder / "late").exists() and not any_runs(pids(script))

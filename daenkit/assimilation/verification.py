@@ -49,7 +49,7 @@ def gaussian_crps(
 ) -> float:
     """The mean CRPS in closed form. Adds the truth's quantiles to `histogram`, unless empty.
 
-    A table of series is four times as quick as a call to erf and one to exp.
+    A table of series is about twice as quick as a call to erf and one to exp.
     """
     total, bins = 0.0, len(histogram)
     for j in range(len(truth)):

@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba.core import cgutils, codegen, config, types
 from numba.extending import intrinsic, models, overload, register_model
 
-from daenkit.base.arrays import Matrix
+from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.kernels import inline_kernel
 
 # Cached kernels are filed under these same features, so none is loaded with other lanes.
@@ -111,6 +111,27 @@ def turn(_: Any, source: Any, source_rows: Any, target: Any, target_rows: Any) -
 
     rows = types.UniTuple(types.intp, 3)
     return types.void(source, rows, target, rows), build
+
+
+@inline_kernel
+def into_lanes(rows: Matrix, first: int, lanes: Vector) -> None:
+    """Lay the rows from `first` on side by side, with number n of each at LANES n.
+
+    They need LANES numbers or more.
+    """
+    count, width = rows.shape
+    for column in range(0, width, LANES):
+        n = min(column, width - LANES)
+        turn(rows, (first * width + n, width, count - first), lanes, (LANES * n, LANES, LANES))
+
+
+@inline_kernel
+def out_of_lanes(lanes: Vector, first: int, rows: Matrix) -> None:
+    """The reverse of `into_lanes`."""
+    count, width = rows.shape
+    for column in range(0, width, LANES):
+        n = min(column, width - LANES)
+        turn(lanes, (LANES * n, LANES, LANES), rows, (first * width + n, width, count - first))
 
 
 def _lane_by_lane(instruction: Callable[[Any, Any, Any], Any]) -> Any:

@@ -47,9 +47,8 @@ class MergedGain(Gain):
 
 def precise_repeats(S: Matrix, error: Covariance) -> Repeats | None:
     """The repeats, if the errors are independent and small enough for them to matter."""
-    if isinstance(error, Diagonal) and _weighted_square(S, error._precisions) > STIFF * (
-        len(S) - 1
-    ):
+    limit = STIFF * (len(S) - 1)
+    if isinstance(error, Diagonal) and _weighted_square(S, error._precisions) > limit:
         return Repeats(S, error)
     return None
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.kernels import inline_kernel, kernel
-from daenkit.base.lanes import LANES, aligned, load, same, store, turn
+from daenkit.base.lanes import LANES, aligned, into_lanes, load, out_of_lanes, same, store
 
 _NODES = (0.5, 0.5, 1.0, 0.0)
 _WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
@@ -23,9 +23,7 @@ def advance(states: Matrix, forcing: Vector, K: int, dt: float, steps: int) -> M
     result, work = np.empty((count, d)), aligned(5, LANES * d)
     x, start, X, W, product = work[0], work[1], work[2], work[3], work[4]
     for first in range(0, count, LANES):
-        for point in range(0, d, LANES):
-            n = min(point, d - LANES)
-            turn(states, (first * d + n, d, count - first), x, (LANES * n, LANES, LANES))
+        into_lanes(states, first, x)
         for _ in range(steps):
             for i in range(0, LANES * d, LANES):
                 store(start, i, load(x, i))
@@ -35,9 +33,7 @@ def advance(states: Matrix, forcing: Vector, K: int, dt: float, steps: int) -> M
                 _multiply(W, now, K, product)
                 rates = dt * _WEIGHTS[stage], dt * _NODES[stage]
                 _stage(x, start, now, W, product, forcing, K, rates, X)
-        for point in range(0, d, LANES):
-            n = min(point, d - LANES)
-            turn(x, (LANES * n, LANES, LANES), result, (first * d + n, d, count - first))
+        out_of_lanes(x, first, result)
     return result
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from daenkit.base.arrays import Matrix, Vector
 from daenkit.base.kernels import inline_kernel, kernel
-from daenkit.base.lanes import LANES, aligned, load, same, store, turn
+from daenkit.base.lanes import LANES, aligned, into_lanes, load, out_of_lanes, same, store
 
 _NODES = (0.5, 0.5, 1.0, 0.0)
 _WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
@@ -66,19 +66,14 @@ def tangent(
     result, work = np.empty((count, d)), aligned(4, LANES * (d + 3))
     v, start, V, following = work[0], work[1], work[2], work[3]
     for first in range(0, count, LANES):
-        for point in range(0, d, LANES):
-            n = min(point, d - LANES)
-            turn(directions, (first * d + n, d, count - first), v, (LANES * n, LANES, LANES))
+        into_lanes(directions, first, v)
         for stages in path:
             for i in range(0, LANES * d, LANES):
                 store(start, i, load(v, i))
                 store(V, i + 2 * LANES, load(v, i))
             for stage in range(4):
-                X, weight, node = (
-                    stages[stage],
-                    same(dt * _WEIGHTS[stage]),
-                    same(dt * _NODES[stage]),
-                )
+                X = stages[stage]
+                weight, node = same(dt * _WEIGHTS[stage]), same(dt * _NODES[stage])
                 for copy, point in ((0, d), (1, d + 1), (d + 2, 2)):
                     store(V, LANES * copy, load(V, LANES * point))
                 for n in range(d):
@@ -90,9 +85,7 @@ def tangent(
                     store(v, i, load(v, i) + weight * rate)
                     store(following, i + 2 * LANES, load(start, i) + node * rate)
                 V, following = following, V
-        for point in range(0, d, LANES):
-            n = min(point, d - LANES)
-            turn(v, (LANES * n, LANES, LANES), result, (first * d + n, d, count - first))
+        out_of_lanes(v, first, result)
     return x, result
 
 

@@ -1,6 +1,7 @@
 """How a claim is judged: by a sign test on one number from each twin."""
 
 import enum
+import itertools
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
@@ -90,6 +91,11 @@ def paired_ratios(first: Vector, second: Vector) -> Vector:
     shared = min(len(first), len(second))
     with np.errstate(invalid="ignore", divide="ignore"):
         return first[:shared] / second[:shared]
+
+
+def steps(values: dict[Any, Vector]) -> dict[Any, Vector]:
+    """Each twin's value at each point but the first, over its value at the point before."""
+    return {at: paired_ratios(values[at], values[last]) for last, at in itertools.pairwise(values)}
 
 
 def within(factor: float) -> dict[str, float]:

@@ -82,20 +82,8 @@ def lay_out(path: Path, variables: dict[str, Variable], sizes: dict[str, int]) -
     with Handle(path, "w+b") as handle, h5py.File(handle, "w") as file:
         places = _create_datasets(file, variables, sizes)
     if len(_skeletons) < _SKELETONS_KEPT:
-        _skeletons[key] = _joined(handle.writes), path.stat().st_size, places
+        _skeletons[key] = handle.writes, path.stat().st_size, places
     return places
-
-
-def _joined(writes: list[tuple[int, bytes]]) -> list[tuple[int, bytes]]:
-    """With each write that starts where the last one ended made a part of it."""
-    joined = writes[:1]
-    for offset, data in writes[1:]:
-        start, last = joined[-1]
-        if offset == start + len(last):
-            joined[-1] = start, last + data
-        else:
-            joined.append((offset, data))
-    return joined
 
 
 def _create_datasets(

@@ -1,6 +1,5 @@
 """The claims of Bardsley et al., each judged by one of three criteria."""
 
-import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -22,6 +21,7 @@ from daenkit.papers.verdicts import (
     Claim,
     claim,
     paired_ratios,
+    steps,
     tested,
     tested_at_each,
     within,
@@ -57,9 +57,8 @@ def alike(scores: Scores, first: Method, second: Method) -> Check:
 
 def approaches(scores: Scores, name: str, sizes: Sequence[int], limit: Method) -> Check:
     gaps = {N: np.abs(scores[Method(name, N)] - scores[limit]) for N in sizes}
-    steps = {N: paired_ratios(gaps[N], gaps[before]) for before, N in itertools.pairwise(sizes)}
     label = f"{Method(name)}'s gap to {limit}, over that at the N before"
-    return tested_at_each(label, "N", steps, below=1)
+    return tested_at_each(label, "N", steps(gaps), below=1)
 
 
 def lorenz_claims(runs: Runs) -> list[Claim]:

@@ -17,7 +17,6 @@ from daenkit.papers.solonen.scores import (
     curve,
     family,
     ratios,
-    steps,
     sweeps,
 )
 from daenkit.papers.verdicts import (
@@ -28,6 +27,7 @@ from daenkit.papers.verdicts import (
     fact,
     listing,
     paired_ratios,
+    steps,
     tested,
     tested_at_each,
     tested_in_all,

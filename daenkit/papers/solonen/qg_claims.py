@@ -13,7 +13,6 @@ from daenkit.papers.solonen.scores import (
     Ensembles,
     curve,
     ratios,
-    steps,
     sweeps,
 )
 from daenkit.papers.solonen.studies import COSTED_RANK
@@ -23,6 +22,7 @@ from daenkit.papers.verdicts import (
     claim,
     fact,
     paired_ratios,
+    steps,
     tested,
     tested_at_each,
     within,

@@ -1,6 +1,5 @@
 """From the sweeps of Solonen et al. to curves of tuned errors."""
 
-import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +7,6 @@ from typing import Any
 from daenkit.base.arrays import Vector
 from daenkit.papers.paper import Evidence
 from daenkit.papers.score import Score
-from daenkit.papers.verdicts import paired_ratios
 
 SIMILAR = 1.25
 """Errors within this factor of each other count as similar."""
@@ -65,8 +63,3 @@ class Ensembles:
 
 def ratios(first: Curve, second: Curve) -> dict[Any, Vector]:
     return {at: score.over(second[at]) for at, score in first.items() if at in second}
-
-
-def steps(values: dict[Any, Vector]) -> dict[Any, Vector]:
-    """Each twin's value at each point but the first, over its value at the point before."""
-    return {at: paired_ratios(values[at], values[last]) for last, at in itertools.pairwise(values)}
